@@ -3,7 +3,7 @@
 
 /// Call it before any thread starts.
 pub fn tune() {
-    // Requests move between threads, and each further arena would keep its own peak.
+    // Each connection has a thread, and each further arena would keep its own peak.
     #[cfg(target_env = "gnu")]
     // SAFETY: it sets a number in the allocator, which takes any value.
     unsafe {

@@ -247,7 +247,7 @@ impl Host {
         let timer = self.daemon().runtime.spawn(async move {
             tokio::time::sleep_until(due.into()).await;
             let Some(host) = this.upgrade() else { return };
-            tokio::task::block_in_place(|| {
+            tokio::task::spawn_blocking(move || {
                 host.with(|state| {
                     state.timer = None;
                     state.cache.expire();

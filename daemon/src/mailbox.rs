@@ -1,17 +1,19 @@
 //! What waits to be sent to one connection. Posting never blocks, so a slow reader holds up nobody.
 
 use std::collections::BTreeMap;
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::os::fd::{AsFd, BorrowedFd};
 
 use gqlcache_protocol::{Activity, Changed, Error, Json, Notification, Reply};
 use parking_lot::Mutex;
-use tokio::sync::Notify;
 
 const MOST_ACTIVITY: usize = 4096;
 
-#[derive(Default)]
+/// As a file, it is readable from when something is posted until it is taken.
 pub struct Mailbox {
     mail: Mutex<Mail>,
-    arrived: Notify,
+    /// Holds one byte while it is rung, so neither end ever blocks.
+    bell: (PipeReader, PipeWriter),
 }
 
 /// Stands for a request that is answered late.
@@ -31,9 +33,14 @@ struct Mail {
     changes: BTreeMap<u64, Changed>,
     activity: Vec<Activity>,
     dropped: u64,
+    is_rung: bool,
 }
 
 impl Mailbox {
+    pub fn new() -> io::Result<Self> {
+        Ok(Self { mail: Mutex::default(), bell: io::pipe()? })
+    }
+
     pub fn reply(&self, ticket: Ticket, result: Result<Reply, Error>) {
         self.post(|mail| mail.letters.push(Letter::Reply(ticket, result)));
     }
@@ -66,6 +73,7 @@ impl Mailbox {
 
     pub fn take(&self) -> impl Iterator<Item = Letter> + use<> {
         let mut mail = self.mail.lock();
+        mail.is_rung = mail.is_rung && (&self.bell.0).read_exact(&mut [0]).is_err();
         let changes = std::mem::take(&mut mail.changes).into_values().map(Notification::Changed);
         let activity = std::mem::take(&mut mail.activity).into_iter().filter_map(|activity| {
             Some(Notification::Named {
@@ -78,12 +86,15 @@ impl Mailbox {
             .chain(changes.chain(activity).map(Letter::Notification))
     }
 
-    pub async fn arrival(&self) {
-        self.arrived.notified().await;
-    }
-
     fn post(&self, add: impl FnOnce(&mut Mail)) {
-        add(&mut self.mail.lock());
-        self.arrived.notify_one();
+        let mut mail = self.mail.lock();
+        add(&mut mail);
+        mail.is_rung = mail.is_rung || (&self.bell.1).write_all(&[0]).is_ok();
+    }
+}
+
+impl AsFd for Mailbox {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.bell.0.as_fd()
     }
 }

@@ -91,9 +91,10 @@ fn run(args: Args) -> Result<()> {
     let data_dir = DataDir::claim(&data_dir)?;
     let socket = args.socket.or_else(gqlcache_protocol::socket::from_env).or(config.socket.take());
 
-    // One worker serves the sockets and the warm hits. All other work moves off it as it begins.
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(1)
+    // This thread keeps the listener, the signals and the timers. Each connection takes one from the
+    // blocking pool, so it is the limit on connections that bounds the pool.
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .max_blocking_threads(usize::MAX / 2)
         .thread_stack_size(server::STACK_BYTES)
         .enable_all()
         .build()
@@ -102,5 +103,5 @@ fn run(args: Args) -> Result<()> {
     let stop = server::stop_signal()?;
     let socket = Socket::open(socket, args.system)?;
     let daemon = Daemon::new(config, args.system, data_dir, socket.path.clone());
-    runtime.block_on(runtime.spawn(server::serve(daemon, socket, stop)))?
+    runtime.block_on(server::serve(daemon, socket, stop))
 }

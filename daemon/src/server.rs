@@ -7,10 +7,9 @@ use anyhow::Result;
 use interprocess::local_socket::traits::tokio::Listener as _;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::task::{JoinSet, block_in_place};
 use tokio::time::sleep;
 
-use crate::connection;
+use crate::connection::Connections;
 use crate::daemon::Daemon;
 use crate::listen::Socket;
 use crate::upkeep::Upkeep;
@@ -28,16 +27,16 @@ pub async fn serve(
     tracing::info!(socket = ?socket.path, data = ?daemon.data_dir.path(), "gqlcached {} is ready", env!("CARGO_PKG_VERSION"));
     sd_notify::notify(&[NotifyState::Ready]).ok();
 
-    let mut connections = JoinSet::new();
+    let mut connections = Connections::default();
     let mut stop = std::pin::pin!(stop);
     loop {
         let idle_exit = daemon.config.idle_exit.filter(|_| connections.is_empty());
         tokio::select! {
             biased;
             () = &mut stop => break,
-            Some(_) = connections.join_next() => {}
+            Some(()) = connections.departure() => {}
             accepted = socket.listener.accept() => match accepted {
-                Ok(stream) => drop(connections.spawn(connection::serve(Arc::clone(&daemon), stream))),
+                Ok(stream) => connections.serve(&daemon, stream),
                 Err(error) => {
                     // It is out of descriptors, most likely. Trying again at once would spin.
                     tracing::warn!(%error, "cannot accept a connection");
@@ -54,11 +53,9 @@ pub async fn serve(
     sd_notify::notify(&[NotifyState::Stopping]).ok();
     drop(socket);
     upkeep.interrupt();
-    connections.shutdown().await;
-    block_in_place(|| {
-        upkeep.join();
-        daemon.hosts().iter().for_each(|host| host.rest());
-    });
+    connections.close().await;
+    upkeep.join();
+    daemon.hosts().iter().for_each(|host| host.rest());
     tracing::info!("stopped");
     Ok(())
 }

@@ -1,82 +1,71 @@
-//! One client's socket: bytes in, requests to its session in order, bytes out.
+//! The clients' connections. Each has a thread of its own, so a request is answered where it was read,
+//! and one that waits for a lock or the disk holds up nobody else.
 
+mod pump;
 mod wire;
 
-use std::sync::Arc;
-use std::time::Duration;
+use std::net::Shutdown;
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::sync::{Arc, Weak};
 
 use interprocess::local_socket::traits::StreamCommon as _;
 use interprocess::os::unix::uds_local_socket::tokio::Stream;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::UnixStream;
-use tokio::time::timeout;
+use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
 use wire::Wire;
 
 use crate::daemon::Daemon;
 use crate::session::{Peer, Session};
 
-/// With this much unsent, the daemon reads no more from the client until it catches up.
-const MOST_UNSENT: usize = 8 << 20;
-/// With this much unsent, notifications wait in the mailbox, where newer ones replace them.
-const MOST_UNSENT_FOR_MAIL: usize = 64 << 10;
-/// What a buffer keeps of its room after a large message.
-const IDLE_BUFFER: usize = 128 << 10;
-/// How long a client that is being turned away has to hear why.
-const GRACE: Duration = Duration::from_secs(2);
+/// Telling a client why it is turned away takes a thread too. While this many are being told, further
+/// ones are only closed.
+static REFUSALS: Semaphore = Semaphore::const_new(64);
 
-pub async fn serve(daemon: Arc<Daemon>, mut stream: Stream) {
-    let credentials = stream.peer_creds().ok();
-    let Some(uid) = credentials.as_ref().and_then(|peer| peer.euid()) else { return };
-    let pid = credentials.and_then(|peer| peer.pid()?.try_into().ok());
-    let session = Session::admit(&daemon, Peer { uid, pid });
-    // Unlike the wrapper, tokio's own stream takes a short read to mean that no more is there, which
-    // spares each request a system call.
-    let stream = stream.inner_mut();
-    if session.is_ok() {
-        exchange(stream, Wire::new(session)).await;
-    } else {
-        timeout(GRACE, exchange(stream, Wire::new(session))).await.ok();
+#[derive(Default)]
+pub struct Connections {
+    threads: JoinSet<()>,
+    streams: Vec<Weak<UnixStream>>,
+}
+
+impl Connections {
+    pub fn serve(&mut self, daemon: &Arc<Daemon>, stream: Stream) {
+        let Some((peer, stream)) = peer(&stream).zip(OwnedFd::try_from(stream).ok()) else {
+            return;
+        };
+        let session = Session::admit(daemon, peer);
+        let Ok(refusal) = session.is_err().then(|| REFUSALS.try_acquire()).transpose() else {
+            return;
+        };
+        let stream = Arc::new(UnixStream::from(stream));
+        self.streams.retain(|stream| stream.strong_count() > 0);
+        self.streams.push(Arc::downgrade(&stream));
+        self.threads.spawn_blocking(move || {
+            pump::run(&stream, Wire::new(session));
+            drop(refusal);
+        });
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.threads.is_empty()
+    }
+
+    /// Resolves when a connection ends, or with nothing if there is none.
+    pub async fn departure(&mut self) -> Option<()> {
+        self.threads.join_next().await.map(drop)
+    }
+
+    /// Hangs up on every client, and waits for the requests that are under way.
+    pub async fn close(mut self) {
+        for stream in self.streams.iter().filter_map(Weak::upgrade) {
+            stream.shutdown(Shutdown::Both).ok();
+        }
+        self.threads.shutdown().await;
     }
 }
 
-async fn exchange(stream: &mut UnixStream, mut wire: Wire) {
-    let (mut reader, mut writer) = stream.split();
-    let mailbox = wire.mailbox();
-    let (mut input, mut sent, mut has_ended) = (Vec::new(), 0, false);
-    loop {
-        let used = wire.consume(&input, sent + MOST_UNSENT);
-        input.drain(..used);
-        let takes_mail = wire.output.len() - sent < MOST_UNSENT_FOR_MAIL;
-        if takes_mail {
-            mailbox.take().for_each(|letter| wire.deliver(letter));
-        }
-        let unsent = &wire.output[sent..];
-        let reads = !has_ended && !wire.is_broken && unsent.len() < MOST_UNSENT;
-        if unsent.is_empty() && !reads {
-            break;
-        }
-        if input.is_empty() {
-            input.shrink_to(IDLE_BUFFER);
-        }
-        input.reserve(16 << 10);
-
-        tokio::select! {
-            biased;
-            // What a client sent before it went still takes effect, so a failed write ends nothing.
-            written = writer.write(unsent), if !unsent.is_empty() => sent += written.unwrap_or(unsent.len()),
-            read = reader.read_buf(&mut input), if reads => has_ended = !matches!(read, Ok(1..)),
-            () = mailbox.arrival(), if takes_mail => {}
-        }
-        if sent == wire.output.len() || sent > MOST_UNSENT {
-            wire.output.drain(..std::mem::take(&mut sent));
-            wire.output.shrink_to(IDLE_BUFFER.max(wire.output.len()));
-        }
-    }
-
-    drop((wire, input));
-    if !has_ended {
-        // Closing with input unread would reset the connection, and lose the last error with it.
-        writer.shutdown().await.ok();
-        timeout(GRACE, tokio::io::copy(&mut reader, &mut tokio::io::sink())).await.ok();
-    }
+fn peer(stream: &Stream) -> Option<Peer> {
+    let credentials = stream.peer_creds().ok()?;
+    let pid = credentials.pid().and_then(|pid| pid.try_into().ok());
+    Some(Peer { uid: credentials.euid()?, pid })
 }

@@ -10,9 +10,6 @@ use gqlcache_protocol::{Error, ErrorKind, Json, MAX_MESSAGE_BYTES, Reply, Reques
 use crate::mailbox::{Letter, Mailbox, Ticket};
 use crate::session::{self, Session};
 
-/// Decoding more than this would hold up other connections' warm hits.
-const LARGE_MESSAGE: usize = 16 << 10;
-
 pub struct Wire {
     /// Or why the client is turned away, which its first request is told.
     session: Result<Session, Error>,
@@ -54,8 +51,9 @@ impl Wire {
         Self { session, encoding: None, output, is_broken: false, tickets: 0, awaited, batches }
     }
 
-    pub fn mailbox(&self) -> Arc<Mailbox> {
-        self.session.as_ref().map(Session::mailbox).unwrap_or_default()
+    /// Nothing where the client is turned away.
+    pub fn mailbox(&self) -> Option<Arc<Mailbox>> {
+        self.session.as_ref().ok().map(Session::mailbox)
     }
 
     /// Handles whole messages from the front of `input`, until the output reaches `full`.
@@ -111,13 +109,11 @@ impl Wire {
         let body = binary::next_frame(input)
             .map_err(|error| self.give_up(Address::Frame(0), error))
             .ok()??;
-        aside_if_large(body, || {
-            let (id, call) = binary::read_call(body);
-            match call.and_then(Request::try_from) {
-                Ok(request) => self.dispatch(Address::Frame(id), &request),
-                Err(error) => self.respond(Address::Frame(id), Err(error)),
-            }
-        });
+        let (id, call) = binary::read_call(body);
+        match call.and_then(Request::try_from) {
+            Ok(request) => self.dispatch(Address::Frame(id), &request),
+            Err(error) => self.respond(Address::Frame(id), Err(error)),
+        }
         Some(PREFIX_BYTES + body.len())
     }
 
@@ -131,7 +127,7 @@ impl Wire {
         }
         let line = input[..end?].trim_ascii();
         if !line.is_empty() {
-            aside_if_large(line, || match jsonrpc::read_line(line) {
+            match jsonrpc::read_line(line) {
                 Line::Single(incoming) => self.incoming(*incoming, Address::Line),
                 Line::Batch(all) => {
                     let batch = self.ticket().0;
@@ -144,7 +140,7 @@ impl Wire {
                         self.incoming(incoming, |id| Address::InBatch(id, batch))
                     });
                 }
-            });
+            }
         }
         Some(end? + 1)
     }
@@ -224,8 +220,4 @@ impl Wire {
         self.tickets += 1;
         Ticket(self.tickets)
     }
-}
-
-fn aside_if_large(message: &[u8], work: impl FnOnce()) {
-    if message.len() > LARGE_MESSAGE { tokio::task::block_in_place(work) } else { work() }
 }

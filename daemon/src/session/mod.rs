@@ -16,7 +16,6 @@ use gqlcache_protocol::{
 };
 use opened::Opened;
 use serde::Serialize;
-use tokio::task::block_in_place;
 
 use crate::activity::Event;
 use crate::daemon::Daemon;
@@ -62,6 +61,12 @@ impl Session {
                 "this daemon serves another user; one started with --system serves all",
             ));
         }
+        let mailbox = Mailbox::new().map_err(|error| {
+            Error::new(
+                ErrorKind::TooLarge,
+                format!("the daemon can take no more connections: {error}"),
+            )
+        })?;
         let (user, most) = (daemon.user(peer.uid), daemon.config.limits.connections);
         if user
             .connections
@@ -79,7 +84,7 @@ impl Session {
             peer,
             user,
             connected: Instant::now(),
-            mailbox: Arc::default(),
+            mailbox: Arc::new(mailbox),
             opened: None,
             watches: 0,
         })
@@ -100,17 +105,14 @@ impl Session {
             }
             _ => {}
         }
-        // The rest may wait for a lock or the disk, so other connections go on on another thread.
-        block_in_place(|| {
-            let result = contain(|| self.work(request, ticket));
-            if let (Err(error), Some(opened)) = (&result, &self.opened) {
-                opened.record(
-                    Event::new("error", format!("{}: {}", request.name(), error.kind)),
-                    Instant::now(),
-                );
-            }
-            result.transpose()
-        })
+        let result = contain(|| self.work(request, ticket));
+        if let (Err(error), Some(opened)) = (&result, &self.opened) {
+            opened.record(
+                Event::new("error", format!("{}: {}", request.name(), error.kind)),
+                Instant::now(),
+            );
+        }
+        result.transpose()
     }
 
     fn work(&mut self, request: &Request, ticket: Ticket) -> Result<Option<Reply>> {
@@ -211,9 +213,7 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         self.user.unmonitor(self.id);
-        if let Some(opened) = self.opened.take() {
-            block_in_place(|| drop(opened));
-        }
+        self.opened = None;
         self.user.connections.fetch_sub(1, Relaxed);
     }
 }
@@ -240,7 +240,7 @@ mod tests {
     use crate::config::Config;
     use crate::storage::DataDir;
 
-    #[tokio::test(flavor = "multi_thread")]
+    #[tokio::test]
     async fn a_panic_with_the_cache_locked_ends_only_its_own_request() {
         let dir = tempfile::tempdir().unwrap();
         let data_dir = DataDir::claim(dir.path()).unwrap();

@@ -1,0 +1,114 @@
+//! Moving bytes between one client's socket and its [`Wire`].
+
+use std::io::{ErrorKind, Write};
+use std::net::Shutdown;
+use std::os::unix::net::UnixStream;
+use std::time::{Duration, Instant};
+
+use rustix::buffer::spare_capacity;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
+
+use super::wire::Wire;
+use crate::mailbox::Mailbox;
+
+/// With this much unsent, the daemon reads no more from the client until it catches up.
+const MOST_UNSENT: usize = 8 << 20;
+/// With this much unsent, notifications wait in the mailbox, where newer ones replace them.
+const MOST_UNSENT_FOR_MAIL: usize = 64 << 10;
+/// What a buffer keeps of its room after a large message.
+const IDLE_BUFFER: usize = 128 << 10;
+/// How long a client that is being turned away has to hear why.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// Serves a non-blocking socket until the client has gone, or can be served no more.
+pub fn run(stream: &UnixStream, mut wire: Wire) {
+    let mailbox = wire.mailbox();
+    let deadline = mailbox.is_none().then(|| Instant::now() + GRACE);
+    let mut pump = Pump { stream, input: Vec::new(), sent: 0, has_ended: false, deadline };
+    pump.exchange(&mut wire, mailbox.as_deref());
+    drop(wire);
+    pump.linger();
+}
+
+struct Pump<'a> {
+    stream: &'a UnixStream,
+    input: Vec<u8>,
+    /// How much of the wire's output the client has.
+    sent: usize,
+    /// The client will send no more.
+    has_ended: bool,
+    deadline: Option<Instant>,
+}
+
+impl Pump<'_> {
+    fn exchange(&mut self, wire: &mut Wire, mailbox: Option<&Mailbox>) {
+        loop {
+            let used = wire.consume(&self.input, self.sent + MOST_UNSENT);
+            self.input.drain(..used);
+            let mailbox = mailbox.filter(|_| wire.output.len() - self.sent < MOST_UNSENT_FOR_MAIL);
+            mailbox.into_iter().flat_map(Mailbox::take).for_each(|letter| wire.deliver(letter));
+            if self.send(&mut wire.output) {
+                continue;
+            }
+
+            let unsent = wire.output.len() - self.sent;
+            let mut wanted = PollFlags::empty();
+            wanted.set(PollFlags::OUT, unsent > 0);
+            wanted.set(PollFlags::IN, !self.has_ended && !wire.is_broken && unsent < MOST_UNSENT);
+            if self.input.is_empty() {
+                self.input.shrink_to(IDLE_BUFFER);
+            }
+            if wanted.is_empty() || !self.wait(wanted, mailbox) {
+                return;
+            }
+        }
+    }
+
+    /// Closing with input unread would reset the connection, and lose the last error with it.
+    fn linger(mut self) {
+        self.stream.shutdown(Shutdown::Write).ok();
+        self.deadline.get_or_insert(Instant::now() + GRACE);
+        while !self.has_ended && self.wait(PollFlags::IN, None) {
+            self.input.clear();
+        }
+    }
+
+    /// Sends what the socket takes of `output`, and says whether that was anything.
+    fn send(&mut self, output: &mut Vec<u8>) -> bool {
+        let unsent = &output[self.sent..];
+        if unsent.is_empty() {
+            return false;
+        }
+        self.sent += match self.stream.write(unsent) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
+            // What a client sent before it went still takes effect, so a failed write ends nothing.
+            written => written.unwrap_or(unsent.len()),
+        };
+        if self.sent == output.len() || self.sent > MOST_UNSENT {
+            output.drain(..std::mem::take(&mut self.sent));
+            output.shrink_to(IDLE_BUFFER);
+        }
+        true
+    }
+
+    /// Waits for the socket or for mail, takes in what the client has sent, and says whether to go on.
+    fn wait(&mut self, wanted: PollFlags, mailbox: Option<&Mailbox>) -> bool {
+        let socket = PollFd::new(self.stream, wanted);
+        let sources = match mailbox {
+            Some(mailbox) => &mut [socket, PollFd::new(mailbox, PollFlags::IN)][..],
+            None => &mut [socket],
+        };
+        let patience = self.deadline.map(|at| at.saturating_duration_since(Instant::now()));
+        let timeout = patience.and_then(|patience| Timespec::try_from(patience).ok());
+        if !matches!(poll(sources, timeout.as_ref()), Ok(1..) | Err(Errno::INTR)) {
+            return false;
+        }
+        if wanted.contains(PollFlags::IN) && !sources[0].revents().is_empty() {
+            self.input.reserve(16 << 10);
+            let read = rustix::io::read(self.stream, spare_capacity(&mut self.input));
+            self.has_ended = !matches!(read, Ok(1..) | Err(Errno::AGAIN));
+        }
+        patience != Some(Duration::ZERO)
+    }
+}
