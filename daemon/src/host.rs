@@ -193,6 +193,7 @@ impl Host {
     /// Closes the database until it is next needed, leaving nothing for that opening to replay.
     pub fn rest(&self) {
         self.with(|state| {
+            state.cache.write_out_renewals();
             state.cache.flush();
             self.database.flush();
             self.database.close();

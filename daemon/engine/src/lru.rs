@@ -23,6 +23,11 @@ impl<K: Hash + Eq, V> Lru<K, V> {
         self.items.to_back(key).map(|(value, _)| &*value)
     }
 
+    /// Finds a value to change in a way that leaves its weight alone.
+    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+        self.items.get_mut(key).map(|(value, _)| value)
+    }
+
     pub fn contains(&self, key: &K) -> bool {
         self.items.contains_key(key)
     }

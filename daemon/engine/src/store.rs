@@ -43,6 +43,8 @@ pub(crate) mod space {
     pub const JOURNAL: u8 = b'j';
     /// The one record of counters.
     pub const META: u8 = b'm';
+    /// A slot of the log of renewals.
+    pub const RENEWAL: u8 = b'n';
     /// An object.
     pub const OBJECT: u8 = b'o';
     /// A root field.

@@ -6,7 +6,7 @@ use super::{Cache, Cause};
 use crate::codec::{Decoder, Encoder};
 use crate::entry::Entry;
 use crate::footprint::{Effects, Footprint, KNOWLEDGE, WHOLE};
-use crate::graph::{Drafts, Record, RecordId};
+use crate::graph::{Drafts, Record, RecordId, Renewed};
 use crate::journal::Position;
 use crate::knowledge::Fact;
 use crate::store::space;
@@ -22,6 +22,7 @@ pub(super) struct Change {
     /// It merged into what lies below the layer, so it must be made again when that changes.
     pub rests_on_below: bool,
     pub saved: Vec<(RecordId, Arc<Record>)>,
+    pub renewed: Renewed,
     pub unsaved: Vec<(RecordId, Arc<Record>)>,
     /// Entries to set, or to drop, in memory.
     pub entries: Vec<(Key, Option<Entry>)>,
@@ -66,7 +67,12 @@ impl Change {
 
 impl From<Drafts<'_>> for Change {
     fn from(drafts: Drafts<'_>) -> Self {
-        let mut change = Self { layer: drafts.layer, ..Self::at(drafts.stamp) };
+        let mut change =
+            Self { layer: drafts.layer, renewed: drafts.renewed, ..Self::at(drafts.stamp) };
+        change
+            .renewed
+            .marks()
+            .for_each(|(record, fields)| change.effects.renewed.add(record, fields));
         for (id, draft) in drafts.records {
             let digest = id.digest();
             change.effects.changed.add(digest, draft.changed);
@@ -90,6 +96,7 @@ impl Cache {
         let above = change.layer.map_or(0, |layer| layer + 1);
         let effects = self.apply(change)?;
         self.publish(effects, above, cause);
+        self.bound_renewals();
         Ok(())
     }
 
@@ -107,8 +114,10 @@ impl Cache {
                 (due.min(until), horizon.max(until))
             });
         let due = change.entry_gone.map_or(due, |gone| due.min(gone));
-        let mut meta = Meta { horizon, ..self.meta };
+        let renewals = change.renewed.0.iter().map(|(renewal, _)| renewal.horizon());
+        let mut meta = Meta { horizon: renewals.fold(horizon, Stamp::max), ..self.meta };
 
+        change.edits.extend(change.renewed.edit());
         let reaches_disk = !change.edits.is_empty() || !change.saved.is_empty();
         if reaches_disk {
             // RocksDB takes keys faster in order.
@@ -124,7 +133,8 @@ impl Cache {
         }
 
         (self.meta, self.sweep_due) = (meta, due);
-        change.saved.into_iter().for_each(|(id, record)| self.graph.remember(id, record));
+        change.saved.into_iter().for_each(|(id, record)| self.graph.rewritten(id, record));
+        self.graph.renewed(change.renewed);
         let tier = match change.layer {
             Some(layer) => &mut self.graph.layers[layer],
             None => &mut self.graph.memory,

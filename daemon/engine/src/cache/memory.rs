@@ -9,7 +9,7 @@ use crate::{Key, Result, Stamp};
 /// The things in memory that grow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Part {
-    /// Saved records that were used lately.
+    /// Saved records that were used lately, and the log of renewals.
     Objects,
     /// Pages, drafts and layers. What is dropped of these is lost.
     MemoryOnly,
@@ -41,7 +41,11 @@ impl Cache {
     /// Drops the oldest of a part until it takes at most `limit` bytes. Layers are never dropped.
     pub fn shrink(&mut self, part: Part, limit: usize) {
         match part {
-            Part::Objects => self.graph.loaded.get_mut().shrink(limit),
+            Part::Objects => {
+                self.shorten_renewals(limit / 2);
+                let left = limit.saturating_sub(self.graph.renewals.weight());
+                self.graph.loaded.get_mut().shrink(left);
+            }
             Part::Results => self.results.shrink(limit),
             Part::Documents => self.documents.0.shrink(limit),
             Part::MemoryOnly if self.weight(part) > limit => {
@@ -56,7 +60,7 @@ impl Cache {
 
     fn weight(&self, part: Part) -> usize {
         match part {
-            Part::Objects => self.graph.loaded.borrow().weight(),
+            Part::Objects => self.graph.loaded.borrow().weight() + self.graph.renewals.weight(),
             Part::MemoryOnly => {
                 self.graph.memory.weight() + self.entries.weight() + self.layers_weight()
             }

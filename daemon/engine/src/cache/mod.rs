@@ -9,6 +9,7 @@ mod layers;
 mod marks;
 mod memory;
 mod put;
+mod renewals;
 mod selections;
 mod snapshot;
 mod upkeep;
@@ -105,7 +106,7 @@ impl Cache {
             results: Results::new(Arc::clone(&timeline)),
             watches: Watches::default(),
             sweep_due: Stamp::ZERO,
-            graph: Graph::new(store),
+            graph: Graph::open(store)?,
             meta,
             timeline,
         };

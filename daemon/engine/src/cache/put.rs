@@ -140,6 +140,7 @@ impl Cache {
             .records
             .iter()
             .for_each(|(id, draft)| footprint.add(id.digest(), draft.written | draft.passed_over));
+        drafts.renewed.marks().for_each(|(record, fields)| footprint.add(record, fields));
 
         let mut change = Change { facts: data.facts.clone(), ..drafts.into() };
         let stored = Stored {

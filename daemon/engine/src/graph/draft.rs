@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Eviction, Field, Graph, Member, Record, RecordId, Value, View};
+use super::{Eviction, Field, Graph, Member, Record, RecordId, Renewed, Value, View};
 use crate::footprint::{self, Mask};
 use crate::{Result, Stamp, Term, Text};
 
@@ -17,6 +17,8 @@ pub struct Drafts<'g> {
     is_blank: bool,
     pub stamp: Stamp,
     pub records: HashMap<RecordId, Draft>,
+    /// Saved records that only get new terms.
+    pub renewed: Renewed,
 }
 
 /// One record on its way to a new state.
@@ -57,7 +59,8 @@ impl<'g> Drafts<'g> {
     /// `layer` may be one past the last, for a layer that is new.
     pub fn new(graph: &'g Graph, layer: Option<usize>, stamp: Stamp) -> Self {
         let below = View { graph, layers: layer.unwrap_or(0), now: stamp };
-        Self { below, layer, is_blank: false, stamp, records: HashMap::default() }
+        let (records, renewed) = Default::default();
+        Self { below, layer, is_blank: false, stamp, records, renewed }
     }
 
     /// Drafts that start from an empty graph.
@@ -91,6 +94,18 @@ impl<'g> Drafts<'g> {
             Some(draft) => draft.visible(name).cloned(),
             None => self.begin(&id)?.visible(name).cloned(),
         })
+    }
+
+    /// A saved record, unless memory, an eviction or this request has a say in it.
+    pub fn only_saved(&self, id: &RecordId) -> Result<Option<Arc<Record>>> {
+        let graph = self.graph();
+        let is_plain = |record: &Arc<Record>| {
+            !record.is_empty()
+                && record.eviction.is_none()
+                && graph.memory.get(id).is_none()
+                && !self.records.contains_key(id)
+        };
+        Ok(Some(graph.saved(id)?).filter(is_plain))
     }
 
     fn begin(&self, id: &RecordId) -> Result<Draft> {
@@ -196,26 +211,6 @@ impl Draft {
             self.top_mut().eviction = None;
         }
         !is_same
-    }
-
-    /// Gives a new term to a saved scalar that is spelled `text`, unless it was written after
-    /// `since`, and says whether it did. Most of what most responses hold is known already, and
-    /// this is all that [`Draft::set`] would do for it.
-    pub fn renew(&mut self, name: &str, mask: Mask, text: &str, term: Term, since: Stamp) -> bool {
-        let Some(at) = self.base.find(name).filter(|_| self.top.is_empty() && !self.in_layer)
-        else {
-            return false;
-        };
-        let field = &self.base.fields[at];
-        let is_known = matches!(&field.value, Value::Scalar(known) if known == text)
-            && field.keep_until > self.stamp
-            && (self.curtain..=since).contains(&field.term.written);
-        if is_known {
-            let field = &mut self.base_mut().fields[at];
-            (field.term, field.keep_until) = (term, field.keep_until.max(term.gone));
-            self.written |= mask;
-        }
-        is_known
     }
 
     /// Removes a field, from the disk too or else by hiding it, and says whether it could be seen.

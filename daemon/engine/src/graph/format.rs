@@ -34,8 +34,8 @@ impl Record {
         out.finish()
     }
 
-    pub fn decode(bytes: &[u8]) -> Arc<Self> {
-        Arc::new(Self::try_decode(bytes).unwrap_or(Self { is_damaged: true, ..Self::default() }))
+    pub fn decode(bytes: &[u8]) -> Self {
+        Self::try_decode(bytes).unwrap_or(Self { is_damaged: true, ..Self::default() })
     }
 
     fn try_decode(bytes: &[u8]) -> Option<Self> {

@@ -7,6 +7,7 @@
 mod draft;
 mod format;
 mod record;
+mod renewals;
 pub mod value;
 
 use std::cell::RefCell;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 pub use draft::{Draft, Drafts, Keep};
 pub use record::{Eviction, Field, ROOT_QUERY, Record, RecordId};
+pub use renewals::{Renewal, Renewals, Renewed};
 pub use value::{Member, Value};
 
 use crate::lru::Lru;
@@ -26,6 +28,7 @@ pub struct Graph {
     pub store: Box<dyn Store>,
     /// Saved records that were used lately, and keys known to have none.
     pub loaded: RefCell<Lru<RecordId, Arc<Record>>>,
+    pub renewals: Renewals,
     pub memory: Tier,
     /// Lowest first.
     pub layers: Vec<Tier>,
@@ -58,14 +61,14 @@ pub struct Scanned {
 }
 
 impl Graph {
-    pub fn new(store: Box<dyn Store>) -> Self {
-        let (loaded, memory) = Default::default();
-        Self { store, loaded, memory, layers: Vec::new(), curtain: Stamp::ZERO }
+    pub fn open(store: Box<dyn Store>) -> Result<Self> {
+        let ((loaded, memory), renewals) = (Default::default(), Renewals::load(&*store)?);
+        Ok(Self { store, loaded, renewals, memory, layers: Vec::new(), curtain: Stamp::ZERO })
     }
 
     /// Drops all that is held in memory.
     pub fn forget(&mut self) {
-        (self.loaded, self.memory, self.layers, self.curtain) = Default::default();
+        (self.loaded, self.renewals, self.memory, self.layers, self.curtain) = Default::default();
     }
 
     pub fn view(&self, optimistic: bool, now: Stamp) -> View<'_> {
@@ -85,7 +88,7 @@ impl Graph {
     pub fn load(&self, id: &RecordId) -> Result<Arc<Record>> {
         Ok(self
             .store
-            .load(id.key(), |bytes| Some(Record::decode(bytes)))?
+            .load(id.key(), |bytes| Some(self.decode(id, bytes)))?
             .unwrap_or_else(Record::empty))
     }
 
@@ -99,14 +102,33 @@ impl Graph {
         }
         let keys: Vec<_> = wanted.iter().map(|id| id.key()).collect();
         let mut records = vec![None; keys.len()];
-        self.store.get(&keys, &mut |at, bytes| records[at] = Some(Record::decode(bytes)))?;
+        self.store
+            .get(&keys, &mut |at, bytes| records[at] = Some(self.decode(wanted[at], bytes)))?;
         for (id, record) in wanted.into_iter().zip(records) {
             self.remember(id.clone(), record.unwrap_or_else(Record::empty));
         }
         Ok(())
     }
 
-    pub fn remember(&self, id: RecordId, record: Arc<Record>) {
+    /// Takes in a record that the disk now has.
+    pub fn rewritten(&mut self, id: RecordId, record: Arc<Record>) {
+        self.renewals.settle(&id);
+        self.remember(id, record);
+    }
+
+    /// Takes in the renewals that the disk has now logged.
+    pub fn renewed(&mut self, renewed: Renewed) {
+        for (renewal, ids) in &renewed.0 {
+            for id in ids {
+                if let Some(record) = self.loaded.get_mut().get_mut(id) {
+                    renewal.apply(Arc::make_mut(record));
+                }
+            }
+        }
+        self.renewals.add(renewed);
+    }
+
+    fn remember(&self, id: RecordId, record: Arc<Record>) {
         let weight = id.weight() + if record.is_empty() { 0 } else { record.weight() };
         self.loaded.borrow_mut().insert(id, record, weight);
     }
@@ -117,8 +139,10 @@ impl Graph {
         const STEP_BYTES: usize = 1 << 20;
         let (mut found, mut total, mut more) = (BTreeMap::new(), 0, false);
         self.store.scan(prefix.key(), after.map_or(&[], RecordId::key), &mut |key, bytes| {
-            let record = Record::decode(bytes);
-            found.extend(RecordId::from_key(key).map(|id| (id, (record, key.len() + bytes.len()))));
+            if let Some(id) = RecordId::from_key(key) {
+                let record = self.decode(&id, bytes);
+                found.insert(id, (record, key.len() + bytes.len()));
+            }
             total += bytes.len();
             more = found.len() >= STEP_RECORDS || total >= STEP_BYTES;
             !more
@@ -156,6 +180,12 @@ impl Graph {
     /// Memory, and then the layers.
     pub fn unsaved(&self) -> impl Iterator<Item = &Tier> {
         std::iter::once(&self.memory).chain(&self.layers)
+    }
+
+    fn decode(&self, id: &RecordId, bytes: &[u8]) -> Arc<Record> {
+        let mut record = Record::decode(bytes);
+        self.renewals.apply(id, &mut record);
+        Arc::new(record)
     }
 
     /// `restore` leaves named values alone.

@@ -121,6 +121,10 @@ impl Record {
         self.find(name).map(|at| &self.fields[at])
     }
 
+    pub fn slot_mut(&mut self, name: &str) -> Option<&mut Field> {
+        self.find(name).map(|at| &mut self.fields[at])
+    }
+
     pub fn field(&self, name: &str, now: Stamp) -> Option<&Field> {
         self.slot(name).filter(|field| field.is_live(now))
     }
@@ -211,7 +215,7 @@ impl Record {
             + self.fields.iter().map(inner).sum::<usize>()
     }
 
-    pub fn find(&self, name: &str) -> Option<usize> {
+    fn find(&self, name: &str) -> Option<usize> {
         // Among a few names, comparing lengths rules most out faster than a search can order them.
         if self.fields.len() <= 16 {
             return self.fields.iter().position(|field| field.name == name);

@@ -17,10 +17,13 @@ pub enum Incoming<'t> {
     Object(Members<'t>),
 }
 
+/// A field, and what the data has for it.
+pub type Entry<'t> = (Rc<FieldPlan>, Incoming<'t>);
+
 pub struct Members<'t> {
     pub shape: Rc<Shape>,
     /// One for each store name.
-    pub fields: Vec<(Rc<FieldPlan>, Incoming<'t>)>,
+    pub fields: Vec<Entry<'t>>,
 }
 
 impl<'t> Members<'t> {

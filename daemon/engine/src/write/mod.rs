@@ -5,12 +5,12 @@ mod loss;
 mod merge;
 mod normalize;
 pub mod private;
+mod renew;
 
-use std::rc::Rc;
-
-use incoming::{Incoming, Members};
+use incoming::{Entry, Incoming, Members};
 use merge::{Merger, Spill};
 pub use normalize::{Normalized, Top, normalize};
+use renew::Renewer;
 
 use crate::graph::{Draft, Drafts, Keep, RecordId, Value};
 use crate::plan::names::field_name;
@@ -59,14 +59,20 @@ pub fn apply(
 ) -> Result<Report> {
     let objects = data.patches.iter().map(|(id, _)| id);
     drafts.graph().preload(objects.filter(|id| !id.is_root()))?;
-    drafts.records.reserve(data.patches.len());
 
     let report = Report { warnings: data.warnings.clone(), ..Report::default() };
     let mut writer = Writer { policies, options, spills: Vec::new(), report };
+    let mut renewer = writer.saves_everything().then(Renewer::default);
     for (id, members) in data.patches.iter().filter(|(id, _)| !id.is_transient()) {
         // Each root field is a record of its own.
         for fields in members.fields.chunk_by(|_, _| !id.is_root()) {
-            drafts.edit(&id.holding(&fields[0].0.store_name), |draft, drafts| {
+            let holder = id.holding(&fields[0].0.store_name);
+            if let Some(renewer) = &mut renewer
+                && renewer.renew(options, drafts, &holder, fields)?
+            {
+                continue;
+            }
+            drafts.edit(&holder, |draft, drafts| {
                 fields.iter().try_for_each(|field| writer.field(draft, drafts, id, members, field))
             })?;
         }
@@ -77,6 +83,7 @@ pub fn apply(
             writer.spill(drafts, &spill, to_disk)?;
         }
     }
+    drafts.renewed = renewer.unwrap_or_default().renewed;
     Ok(writer.report)
 }
 
@@ -111,16 +118,9 @@ impl Writer<'_> {
         drafts: &Drafts<'_>,
         id: &RecordId,
         members: &Members<'_>,
-        (field, incoming): &(Rc<FieldPlan>, Incoming<'_>),
+        (field, incoming): &Entry<'_>,
     ) -> Result<()> {
         let (name, term) = (&field.store_name, self.options.term(field));
-        let since = self.options.since.unwrap_or(Stamp::NEVER);
-        if let Incoming::Scalar(text) = incoming
-            && self.saves_everything()
-            && draft.renew(name, field.mask, text, term, since)
-        {
-            return Ok(());
-        }
         let before = draft.visible(name);
         let adds_a_page = || {
             field.page.as_ref().zip(before).is_some_and(|(page, before)| {

@@ -1,0 +1,44 @@
+//! Keeping the log of renewals short.
+
+use super::Cache;
+use super::commit::Change;
+use crate::Result;
+
+/// A start after a crash reads the whole log.
+const MOST_BYTES: usize = 1 << 20;
+
+impl Cache {
+    /// Empties the log of renewals, so that the next opening has none of it to read.
+    pub fn write_out_renewals(&mut self) {
+        self.shorten_renewals(0);
+    }
+
+    pub(super) fn bound_renewals(&mut self) {
+        self.shorten_renewals(MOST_BYTES);
+    }
+
+    /// Brings the log within `limit`. If that fails, the log still holds, and so nothing is lost.
+    pub(super) fn shorten_renewals(&mut self, limit: usize) {
+        if self.graph.renewals.weight() > limit {
+            // It takes a walk over the log, so make room for more than one write.
+            let slots = self.graph.renewals.slots_over(limit / 8 * 7);
+            let _ = self.write_out(slots);
+        }
+    }
+
+    /// Rewrites the records that the oldest `slots` apply to, and removes those slots.
+    fn write_out(&mut self, slots: usize) -> Result<()> {
+        let graph = &self.graph;
+        let ids = graph.renewals.resting_on(slots);
+        let mut change = Change::at(self.timeline.stamp());
+        change.edits = graph.renewals.deletions(slots);
+        graph.preload(ids.iter())?;
+        for id in ids {
+            let record = graph.saved(&id)?;
+            change.saved.extend((!record.is_empty()).then_some((id, record)));
+        }
+        self.apply(change)?;
+        self.graph.renewals.remove_oldest(slots);
+        Ok(())
+    }
+}
