@@ -1,5 +1,7 @@
 //! The JSON-RPC 2.0 encoding, from the daemon's side: one message to a line.
 
+mod direct;
+
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
@@ -135,6 +137,9 @@ fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Json>, D
 }
 
 fn read_request(text: &str) -> Incoming {
+    if let Some(incoming) = direct::read(text) {
+        return incoming;
+    }
     let Envelope { id, method, params } = match serde_json::from_str(text) {
         Ok(envelope) if text.starts_with('{') => envelope,
         Ok(_) => return unreadable(INVALID_REQUEST, "expected an object"),
