@@ -1,8 +1,9 @@
 //! A cache's statistics and recent events. They hold no variables and no response data.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, SystemTime};
 
+use foldhash::HashMap;
 use gqlcache_engine::{Key, Text};
 use gqlcache_protocol::{Activity, Counters, Stats};
 

@@ -23,6 +23,7 @@ impl Encoder {
         self.bytes
     }
 
+    #[inline]
     pub fn number(&mut self, mut number: u64) {
         while number >= 0x80 {
             self.bytes.push(number as u8 | 0x80);
@@ -65,6 +66,7 @@ impl Encoder {
         items.iter().for_each(|item| each(self, item));
     }
 
+    #[inline]
     pub fn stamp(&mut self, stamp: Stamp) {
         if let Some(position) = self.stamps[..self.known].iter().position(|known| *known == stamp) {
             return self.size(position + 1);

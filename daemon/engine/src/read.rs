@@ -234,8 +234,7 @@ impl Reader<'_> {
             keys.insert(&dotted(key), field.args.as_ref()?.at(&dotted(argument))?);
         }
         let policy = self.planner.policies.of(Some(&redirect.typename));
-        names::identify(&redirect.typename, policy, |path| keys.at(path))
-            .map(|(id, _)| RecordId::object(&id))
+        names::identify(&redirect.typename, policy, |path| keys.at(path)).map(|(id, _)| id)
     }
 
     /// What a field whose pages share a store name shows, if it holds the page asked for.

@@ -114,7 +114,7 @@ impl Cache {
                 return Some(ROOT_QUERY.to_owned());
             }
             names::identify(&typename, self.policies.of(Some(&typename)), |path| object.at(path))
-                .map(|(id, _)| id)
+                .map(|(id, _)| id.name().to_owned())
         }))
     }
 

@@ -247,7 +247,7 @@ impl Replay<'_> {
         if is_news {
             self.reach(Verdict::Changed);
         }
-        Counterpart { value: Some(field.displaced.as_ref().unwrap_or(&field.value)), is_news }
+        Counterpart { value: Some(field.displaced.as_deref().unwrap_or(&field.value)), is_news }
     }
 
     fn record(&mut self, owner: &RecordId, name: &str) -> Result<Arc<Record>> {

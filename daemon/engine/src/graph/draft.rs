@@ -96,16 +96,20 @@ impl<'g> Drafts<'g> {
         })
     }
 
-    /// A saved record, unless memory, an eviction or this request has a say in it.
+    /// A saved record, which may be empty, unless memory, an eviction or this request has a say in it.
     pub fn only_saved(&self, id: &RecordId) -> Result<Option<Arc<Record>>> {
         let graph = self.graph();
-        let is_plain = |record: &Arc<Record>| {
-            !record.is_empty()
-                && record.eviction.is_none()
-                && graph.memory.get(id).is_none()
-                && !self.records.contains_key(id)
-        };
-        Ok(Some(graph.saved(id)?).filter(is_plain))
+        if graph.memory.get(id).is_some() || self.records.contains_key(id) {
+            return Ok(None);
+        }
+        Ok(Some(graph.saved(id)?).filter(|saved| saved.eviction.is_none() && !saved.is_damaged))
+    }
+
+    /// Saves a record in place of one for which [`Drafts::only_saved`] gives an empty one.
+    pub fn create(&mut self, id: &RecordId, record: Record, fields: Mask) {
+        let draft = self.draft(Arc::new(record), None, self.graph().curtain_over(id));
+        let draft = Draft { base_is_dirty: true, changed: fields, written: fields, ..draft };
+        self.records.insert(id.clone(), draft);
     }
 
     fn begin(&self, id: &RecordId) -> Result<Draft> {
@@ -119,20 +123,32 @@ impl<'g> Drafts<'g> {
             None if self.is_blank => (Record::empty(), None, Stamp::ZERO),
             None => (graph.saved(id)?, graph.memory.get(id), graph.curtain_over(id)),
         };
-        let mends = base.is_damaged && self.layer.is_none();
+        if !base.is_damaged || self.layer.is_some() {
+            return Ok(self.draft(base, top, curtain));
+        }
+        let (changed, replaced) = (footprint::WHOLE, footprint::WHOLE);
         Ok(Draft {
-            base: if mends { Record::empty() } else { base },
+            base_is_dirty: true,
+            changed,
+            replaced,
+            ..self.draft(Record::empty(), top, curtain)
+        })
+    }
+
+    fn draft(&self, base: Arc<Record>, top: Option<&Arc<Record>>, curtain: Stamp) -> Draft {
+        Draft {
+            base,
             top: top.cloned().unwrap_or_else(Record::empty),
-            base_is_dirty: mends,
+            base_is_dirty: false,
             top_is_dirty: false,
-            changed: if mends { footprint::WHOLE } else { 0 },
-            replaced: if mends { footprint::WHOLE } else { 0 },
+            changed: 0,
+            replaced: 0,
             written: 0,
             passed_over: 0,
             curtain,
             in_layer: self.layer.is_some(),
             stamp: self.stamp,
-        })
+        }
     }
 }
 
@@ -327,7 +343,7 @@ impl Draft {
 /// `value` with the members of earlier values that it lacks, if there are any.
 ///
 /// Without this, `{a: 1}`, `{a: 2}` and `{b: 1}` in turn would leave nothing to contradict the first.
-fn displaced(before: &Field, value: &Value) -> Option<Value> {
+fn displaced(before: &Field, value: &Value) -> Option<Box<Value>> {
     /// Arguments can give an object new members for ever.
     const MOST_BYTES: usize = 64 << 10;
     fn union(old: &Value, new: &Value) -> Option<Value> {
@@ -356,6 +372,6 @@ fn displaced(before: &Field, value: &Value) -> Option<Value> {
             _ => None,
         }
     }
-    let old = before.displaced.as_ref().unwrap_or(&before.value);
-    union(old, value).filter(|union| union.weight() <= value.weight() + MOST_BYTES)
+    let old = before.displaced.as_deref().unwrap_or(&before.value);
+    union(old, value).filter(|union| union.weight() <= value.weight() + MOST_BYTES).map(Box::new)
 }

@@ -51,7 +51,7 @@ impl Record {
                 born: from.stamp()?,
                 changed: from.stamp()?,
                 keep_until: from.stamp()?,
-                displaced: from.list(|from| Value::decode(from, 0))?.pop(),
+                displaced: from.list(|from| Value::decode(from, 0).map(Box::new))?.pop(),
             })
         })?;
         Some(Self { fields, eviction, retains, is_damaged: false })

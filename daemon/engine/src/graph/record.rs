@@ -46,7 +46,7 @@ pub struct Field {
     /// When the longest-lived write of it has gone. An entry may need it until then.
     pub keep_until: Stamp,
     /// The value with the members that it displaced, which older entries are checked against.
-    pub displaced: Option<Value>,
+    pub displaced: Option<Box<Value>>,
 }
 
 impl RecordId {
@@ -59,11 +59,13 @@ impl RecordId {
         Self::object(ROOT_QUERY)
     }
 
+    /// The object of this type whose key fields are spelled `key`.
+    pub fn typed(typename: &str, key: &str) -> Self {
+        Self::joined(space::OBJECT, &[typename, ":", key])
+    }
+
     pub fn new(space: u8, name: &str) -> Self {
-        let mut key = SmolStrBuilder::new();
-        key.push(space.into());
-        key.push_str(name);
-        Self(key.finish())
+        Self::joined(space, &[name])
     }
 
     pub fn from_key(key: &[u8]) -> Option<Self> {
@@ -76,7 +78,7 @@ impl RecordId {
     }
 
     pub fn is_root(&self) -> bool {
-        self.space() == space::OBJECT && self.name() == ROOT_QUERY
+        self.key().split_first() == Some((&space::OBJECT, ROOT_QUERY.as_bytes()))
     }
 
     /// The roots of mutations and subscriptions, which are never kept.
@@ -103,6 +105,14 @@ impl RecordId {
     pub fn weight(&self) -> usize {
         text_weight(&self.0)
     }
+
+    #[inline]
+    fn joined(space: u8, parts: &[&str]) -> Self {
+        let mut key = SmolStrBuilder::new();
+        key.push(space.into());
+        parts.iter().for_each(|part| key.push_str(part));
+        Self(key.finish())
+    }
 }
 
 impl Record {
@@ -121,8 +131,11 @@ impl Record {
         self.find(name).map(|at| &self.fields[at])
     }
 
-    pub fn slot_mut(&mut self, name: &str) -> Option<&mut Field> {
-        self.find(name).map(|at| &mut self.fields[at])
+    /// The same, where `guess` is likely to be its position.
+    pub fn slot_near(&mut self, name: &Text, guess: usize) -> Option<&mut Field> {
+        let is_right = self.fields.get(guess).is_some_and(|field| field.name == *name);
+        let at = if is_right { guess } else { self.find(name)? };
+        Some(&mut self.fields[at])
     }
 
     pub fn field(&self, name: &str, now: Stamp) -> Option<&Field> {
@@ -207,7 +220,9 @@ impl Record {
     /// Roughly the memory that it takes.
     pub fn weight(&self) -> usize {
         let inner = |f: &Field| {
-            text_weight(&f.name) + f.value.weight() + f.displaced.as_ref().map_or(0, Value::weight)
+            text_weight(&f.name)
+                + f.value.weight()
+                + f.displaced.as_deref().map_or(0, Value::weight)
         };
         size_of::<Self>()
             + 64

@@ -20,8 +20,8 @@ use crate::{Result, Stamp, Term, Text};
 #[derive(Debug)]
 pub struct Renewal {
     stamp: Stamp,
-    /// Sorted by field name.
     terms: Vec<(Text, Term)>,
+    mask: Mask,
 }
 
 /// The records that one write renews. It is one slot of the log.
@@ -39,15 +39,26 @@ pub struct Renewals {
 }
 
 impl Renewal {
-    pub fn new(stamp: Stamp, mut terms: Vec<(Text, Term)>) -> Self {
-        terms.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
-        Self { stamp, terms }
+    /// `terms` are sorted by field name.
+    pub fn new(stamp: Stamp, terms: Vec<(Text, Term)>) -> Self {
+        let mask = terms.iter().fold(0, |mask, (name, _)| mask | footprint::mask(name));
+        Self { stamp, terms, mask }
+    }
+
+    pub fn terms(&self) -> &[(Text, Term)] {
+        &self.terms
+    }
+
+    pub fn mask(&self) -> Mask {
+        self.mask
     }
 
     /// It does nothing to a field that was written later, so it may be applied again at any time.
     pub fn apply(&self, record: &mut Record) {
-        for (name, term) in &self.terms {
-            if let Some(field) = record.slot_mut(name).filter(|field| field.changed < self.stamp) {
+        for (at, (name, term)) in self.terms.iter().enumerate() {
+            if let Some(field) =
+                record.slot_near(name, at).filter(|field| field.changed < self.stamp)
+            {
                 field.keep_until = field.keep_until.max(term.gone);
                 if term.written > field.term.written {
                     field.term = *term;
@@ -59,10 +70,6 @@ impl Renewal {
     /// When the last of its terms ends.
     pub fn horizon(&self) -> Stamp {
         self.terms.iter().map(|(_, term)| term.gone).max().unwrap_or_default()
-    }
-
-    fn mask(&self) -> Mask {
-        self.terms.iter().fold(0, |mask, (name, _)| mask | footprint::mask(name))
     }
 
     /// Whether applying `earlier` first would make no difference.
@@ -77,10 +84,7 @@ impl Renewal {
 impl Renewed {
     /// The digest of each record, and its fields.
     pub fn marks(&self) -> impl Iterator<Item = (u64, Mask)> {
-        self.0.iter().flat_map(|(renewal, ids)| {
-            let mask = renewal.mask();
-            ids.iter().map(move |id| (id.digest(), mask))
-        })
+        self.0.iter().flat_map(|(renewal, ids)| ids.iter().map(|id| (id.digest(), renewal.mask)))
     }
 
     /// The edit that logs them, if there are any.

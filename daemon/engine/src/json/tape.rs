@@ -75,23 +75,18 @@ impl<'a> Json<'a> {
     }
 
     /// The value as it was written.
+    #[inline]
     pub fn raw(self) -> &'a str {
         &self.tape.text[self.node().start as usize..self.node().end as usize]
     }
 
     /// The value as it was written, but for white space.
+    #[inline]
     pub fn compact(self) -> Cow<'a, str> {
-        if !matches!(self.kind(), Kind::List | Kind::Object) {
-            return self.raw().into();
+        match self.kind() {
+            Kind::List | Kind::Object => without_space(self.raw()).into(),
+            _ => self.raw().into(),
         }
-        let (mut in_string, mut escaped) = (false, false);
-        let mut text = self.raw().to_owned();
-        text.retain(|c| {
-            in_string ^= c == '"' && !escaped;
-            escaped = c == '\\' && !escaped;
-            in_string || !c.is_ascii_whitespace()
-        });
-        text.into()
     }
 
     /// A string's content.
@@ -122,14 +117,27 @@ impl<'a> Json<'a> {
         self.members().find(|(name, _)| name == key).map(|(_, value)| value)
     }
 
+    #[inline]
     fn content(self) -> Cow<'a, str> {
-        let raw = self.raw();
-        if self.node().escaped { unquote(raw) } else { raw[1..raw.len() - 1].into() }
+        let Node { escaped, start, end, .. } = *self.node();
+        let inner = start as usize + 1..end as usize - 1;
+        if escaped { unquote(self.raw()) } else { self.tape.text[inner].into() }
     }
 
     fn node(self) -> &'a Node {
         &self.tape.nodes[self.index]
     }
+}
+
+fn without_space(json: &str) -> String {
+    let (mut in_string, mut escaped) = (false, false);
+    let mut text = json.to_owned();
+    text.retain(|c| {
+        in_string ^= c == '"' && !escaped;
+        escaped = c == '\\' && !escaped;
+        in_string || !c.is_ascii_whitespace()
+    });
+    text
 }
 
 enum Fault {
@@ -152,63 +160,53 @@ impl Parser<'_> {
         self.next_token().map_or(Ok(()), |_| Err(Fault::Expected("the end")))
     }
 
+    // Only a container costs a call. Most values are short strings, for which that would be much.
+    #[inline(always)]
     fn value(&mut self, depth: usize) -> Result<(), Fault> {
-        let first = self.next_token();
-        let (index, start) = (self.nodes.len(), self.at as u32);
-        if index == limits::JSON_VALUES {
-            return Err(Fault::Over(limits::JSON_VALUES, "keys and values"));
+        match self.next_token() {
+            Some(b'"') => self.string(),
+            Some(b'{') => self.container(Kind::Object, b'}', depth),
+            Some(b'[') => self.container(Kind::List, b']', depth),
+            _ => self.literal(),
         }
-        self.nodes.push(Node { kind: Kind::Null, escaped: false, start, end: 0, next: 0 });
-        let mut escaped = false;
-        let kind = match first {
-            Some(b'"') => self.string(&mut escaped)?,
-            Some(b'{') => self.container(Kind::Object, b'}', depth)?,
-            Some(b'[') => self.container(Kind::List, b']', depth)?,
-            Some(b'-' | b'0'..=b'9') => self.number()?,
-            _ if self.word("null") => Kind::Null,
-            _ if self.word("true") || self.word("false") => Kind::Boolean,
-            _ => return Err(Fault::Expected("a value")),
-        };
-        let (end, next) = (self.at as u32, self.nodes.len() as u32);
-        self.nodes[index] = Node { kind, escaped, start, end, next };
-        Ok(())
     }
 
-    fn container(&mut self, kind: Kind, close: u8, depth: usize) -> Result<Kind, Fault> {
+    fn container(&mut self, kind: Kind, close: u8, depth: usize) -> Result<(), Fault> {
         if depth == limits::JSON_DEPTH {
             return Err(Fault::Over(limits::JSON_DEPTH, "levels of nesting"));
         }
+        let index = self.nodes.len();
+        self.note(kind, self.at, false)?;
         self.at += 1;
-        if self.punctuation(close) {
-            return Ok(kind);
-        }
-        loop {
+        let mut goes_on = self.next_token() != Some(close);
+        while goes_on {
             if kind == Kind::Object {
                 if self.next_token() != Some(b'"') {
                     return Err(Fault::Expected("a key"));
                 }
-                self.value(depth + 1)?;
+                self.string()?;
                 if !self.punctuation(b':') {
                     return Err(Fault::Expected("a colon"));
                 }
             }
             self.value(depth + 1)?;
-            if !self.punctuation(b',') {
-                let closed = self.punctuation(close).then_some(kind);
-                return closed.ok_or(Fault::Expected("a comma or a closing bracket"));
-            }
+            goes_on = self.punctuation(b',');
         }
+        if !self.punctuation(close) {
+            return Err(Fault::Expected("a comma or a closing bracket"));
+        }
+        (self.nodes[index].end, self.nodes[index].next) = (self.at as u32, self.nodes.len() as u32);
+        Ok(())
     }
 
-    fn string(&mut self, escaped: &mut bool) -> Result<Kind, Fault> {
+    #[inline(always)]
+    fn string(&mut self) -> Result<(), Fault> {
+        let (start, mut escaped) = (self.at, false);
         self.at += 1;
         loop {
             self.at += plain_prefix(&self.bytes[self.at..]);
-            let length = match self.bytes[self.at..] {
-                [b'"', ..] => {
-                    self.at += 1;
-                    return Ok(Kind::String);
-                }
+            self.at += match self.bytes[self.at..] {
+                [b'"', ..] => break,
                 [b'\\', b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
                 [b'\\', b'u', a, b, c, d, ..] if [a, b, c, d].iter().all(u8::is_ascii_hexdigit) => {
                     6
@@ -216,9 +214,32 @@ impl Parser<'_> {
                 [b'\\', ..] => return Err(Fault::Expected("a valid escape")),
                 _ => return Err(Fault::Expected("a closing quote")),
             };
-            *escaped = true;
-            self.at += length;
+            escaped = true;
         }
+        self.at += 1;
+        self.note(Kind::String, start, escaped)
+    }
+
+    fn literal(&mut self) -> Result<(), Fault> {
+        let start = self.at;
+        let kind = match self.bytes.get(start) {
+            Some(b'-' | b'0'..=b'9') => self.number()?,
+            _ if self.word("null") => Kind::Null,
+            _ if self.word("true") || self.word("false") => Kind::Boolean,
+            _ => return Err(Fault::Expected("a value")),
+        };
+        self.note(kind, start, false)
+    }
+
+    /// Adds a value that ends here.
+    #[inline(always)]
+    fn note(&mut self, kind: Kind, start: usize, escaped: bool) -> Result<(), Fault> {
+        if self.nodes.len() == limits::JSON_VALUES {
+            return Err(Fault::Over(limits::JSON_VALUES, "keys and values"));
+        }
+        let (start, end, next) = (start as u32, self.at as u32, self.nodes.len() as u32 + 1);
+        self.nodes.push(Node { kind, escaped, start, end, next });
+        Ok(())
     }
 
     fn number(&mut self) -> Result<Kind, Fault> {
@@ -266,6 +287,7 @@ impl Parser<'_> {
 
 /// How many bytes come before the first quote, backslash or control character. Responses are mostly
 /// strings, so this looks at eight bytes at a time.
+#[inline(always)]
 fn plain_prefix(bytes: &[u8]) -> usize {
     const ONES: u64 = u64::MAX / 255;
     // The lowest set bit of the result marks the first byte that is less than `bound`.

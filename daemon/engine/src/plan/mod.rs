@@ -50,6 +50,8 @@ pub struct Node {
     typename_aliases: OnceCell<Vec<Text>>,
     clues: RefCell<HashMap<Option<Text>, Rc<[Clue]>>>,
     shapes: RefCell<HashMap<ShapeKey, Rc<Shape>>>,
+    /// The shape that was written last, if its type alone decides it. The next object is usually alike.
+    last: RefCell<Option<Rc<Shape>>>,
 }
 
 /// An object's type, and what its keys show of the undecided conditions.
@@ -154,16 +156,22 @@ impl<'a> Planner<'a> {
     pub fn for_writing(
         &self,
         node: &Node,
-        typename: Option<Text>,
+        typename: Option<&str>,
         has: impl Fn(&str) -> bool,
     ) -> Result<Rc<Shape>> {
+        if let Some(last) = &*node.last.borrow()
+            && last.typename.as_deref() == typename
+        {
+            return Ok(Rc::clone(last));
+        }
+        let typename = typename.map(Text::from);
         let candidates =
             |typename: Option<&Text>| collect(self, node, &mut |c| self.decide(node, typename, c));
         let mut clues = node.clues.borrow_mut();
         let clues = clues
             .entry(typename.clone())
             .or_insert_with(|| judge::clues(&candidates(typename.as_ref())).into());
-        node.shape(typename, judge::verdicts(clues, has), |typename, verdicts| {
+        let shape = node.shape(typename, judge::verdicts(clues, has), |typename, verdicts| {
             let mut candidates = candidates(typename);
             candidates.retain_mut(|Candidate { guard, context, .. }| {
                 let verdict =
@@ -173,7 +181,9 @@ impl<'a> Planner<'a> {
                 guard.iter().all(|condition| verdict(condition) != Some(false))
             });
             Ok(Shape { verdicts: verdicts.clone(), ..self.shape(node, typename, candidates)? })
-        })
+        })?;
+        node.last.replace(clues.is_empty().then(|| Rc::clone(&shape)));
+        Ok(shape)
     }
 
     /// A leaf that the query does not select: `__typename`, or a key field.

@@ -2,6 +2,7 @@
 
 use crate::document::ast::{self, Directive};
 use crate::document::lexer;
+use crate::graph::RecordId;
 use crate::json::Input;
 use crate::policies::{FieldPolicy, Keys, Path, TypePolicy};
 use crate::{TYPENAME, Text};
@@ -42,7 +43,7 @@ pub fn identify<'p>(
     typename: &str,
     policy: &'p TypePolicy,
     read: impl Fn(&[Text]) -> Option<Input>,
-) -> Option<(String, &'p [Path])> {
+) -> Option<(RecordId, &'p [Path])> {
     static DEFAULTS: std::sync::LazyLock<[Path; 2]> =
         std::sync::LazyLock::new(|| [vec!["id".into()], vec!["_id".into()]]);
     match &policy.key_fields {
@@ -52,12 +53,12 @@ pub fn identify<'p>(
             for path in paths {
                 key.insert(path, read(path)?);
             }
-            Some((format!("{typename}:{key}"), paths))
+            Some((RecordId::typed(typename, &key.to_string()), paths))
         }
         None => DEFAULTS.iter().find_map(|path| {
             let value = read(path).filter(|value| *value != Input::Null)?;
             let value = value.content().unwrap_or_else(|| value.to_string().into());
-            Some(([typename, ":", &value].concat(), std::slice::from_ref(path)))
+            Some((RecordId::typed(typename, &value), std::slice::from_ref(path)))
         }),
     }
 }

@@ -4,13 +4,13 @@ mod incoming;
 mod loss;
 mod merge;
 mod normalize;
+mod plain;
 pub mod private;
-mod renew;
 
 use incoming::{Entry, Incoming, Members};
 use merge::{Merger, Spill};
 pub use normalize::{Normalized, Top, normalize};
-use renew::Renewer;
+use plain::Shortcut;
 
 use crate::graph::{Draft, Drafts, Keep, RecordId, Value};
 use crate::plan::names::field_name;
@@ -62,13 +62,14 @@ pub fn apply(
 
     let report = Report { warnings: data.warnings.clone(), ..Report::default() };
     let mut writer = Writer { policies, options, spills: Vec::new(), report };
-    let mut renewer = writer.saves_everything().then(Renewer::default);
+    let mut shortcut = writer.saves_everything().then(|| Shortcut::new(options));
     for (id, members) in data.patches.iter().filter(|(id, _)| !id.is_transient()) {
+        let is_root = id.is_root();
         // Each root field is a record of its own.
-        for fields in members.fields.chunk_by(|_, _| !id.is_root()) {
+        for fields in members.fields.chunk_by(|_, _| !is_root) {
             let holder = id.holding(&fields[0].0.store_name);
-            if let Some(renewer) = &mut renewer
-                && renewer.renew(options, drafts, &holder, fields)?
+            if let Some(shortcut) = &mut shortcut
+                && shortcut.take(drafts, (id, &holder), fields)?
             {
                 continue;
             }
@@ -76,14 +77,16 @@ pub fn apply(
                 fields.iter().try_for_each(|field| writer.field(draft, drafts, id, members, field))
             })?;
         }
-        if id.is_root() && members.get(TYPENAME).is_none() {
+        if is_root && members.get(TYPENAME).is_none() {
             writer.root_typename(drafts)?;
         }
         for (spill, to_disk) in std::mem::take(&mut writer.spills) {
             writer.spill(drafts, &spill, to_disk)?;
         }
     }
-    drafts.renewed = renewer.unwrap_or_default().renewed;
+    if let Some(shortcut) = shortcut {
+        shortcut.finish(drafts);
+    }
     Ok(writer.report)
 }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::rc::Rc;
 use std::time::Duration;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::incoming::{Incoming, Members};
 use crate::entry::Outline;
@@ -45,15 +45,18 @@ pub enum Top {
 }
 
 pub fn normalize<'t>(planner: &Planner<'_>, data: Json<'t>, top: Top) -> Result<Normalized<'t>> {
+    // A guess, which spares most of the growing.
+    let objects = (data.raw().len() / 100).min(4096);
     let mut walk = Walk {
         planner,
         out: Normalized {
+            patches: Vec::with_capacity(objects),
             response: String::with_capacity(data.raw().len()),
             ..Normalized::default()
         },
         path: ResponsePath::default(),
         members: Vec::new(),
-        patches: HashMap::default(),
+        patches: HashMap::with_capacity(objects),
         visited: HashSet::default(),
     };
     if data.kind() != Kind::Object {
@@ -78,9 +81,9 @@ struct Walk<'a, 't> {
     path: ResponsePath,
     /// The members of each object that the walk is inside, one object after the other.
     members: Vec<(Cow<'t, str>, Json<'t>)>,
-    /// Where each object is among the patches.
-    patches: HashMap<RecordId, usize>,
-    /// A patch, and a place in the document at which its object has been met.
+    /// Where each object is among the patches, and the place in the document at which it was first met.
+    patches: HashMap<RecordId, (usize, *const Node)>,
+    /// A patch, and a further place at which its object has been met.
     visited: HashSet<(usize, *const Node)>,
 }
 
@@ -124,11 +127,11 @@ impl<'t> Walk<'_, 't> {
         let own = &self.members[start..];
         let get = |key: &str| own.iter().find(|(name, _)| name == key).map(|(_, value)| *value);
         let aliases = || self.planner.typename_aliases(node).iter().find_map(|alias| get(alias));
-        let stated = get(TYPENAME).or_else(aliases).and_then(Json::as_str).map(Text::from);
+        let stated = get(TYPENAME).or_else(aliases).and_then(Json::as_str);
         let typename = match top {
-            Some(Top::Root(kind)) => Some(self.planner.policies.root_type(*kind).clone()),
-            Some(Top::Object(_, stored)) => stated.or(stored.clone()),
-            _ => stated,
+            Some(Top::Root(kind)) => Some(self.planner.policies.root_type(*kind).as_str()),
+            Some(Top::Object(_, stored)) => stated.as_deref().or(stored.as_deref()),
+            _ => stated.as_deref(),
         };
         let shape = self.planner.for_writing(node, typename, |key| get(key).is_some())?;
         if shape.outlined.get().is_none() {
@@ -268,7 +271,7 @@ impl<'t> Walk<'_, 't> {
                 );
             }
         }
-        given.or_else(|| Some(RecordId::object(&id)))
+        given.or(Some(id))
     }
 
     fn key_value(&self, members: &Members<'_>, path: &[Text]) -> Option<Input> {
@@ -288,7 +291,7 @@ impl<'t> Walk<'_, 't> {
                 Some(Input::object([("__ref".into(), Input::string(id.name()))]))
             }
             Incoming::Link(id, _) => {
-                self.key_value(&self.out.patches[*self.patches.get(id)?].1, path)
+                self.key_value(&self.out.patches[self.patches.get(id)?.0].1, path)
             }
             Incoming::Object(members) if path.is_empty() => {
                 let member = |(field, value): &(Rc<FieldPlan>, _)| {
@@ -302,16 +305,12 @@ impl<'t> Walk<'_, 't> {
 
     /// As in Apollo, an object that comes twice at one place counts the first time.
     fn patch(&mut self, id: &RecordId, node: &Node, members: Members<'t>) {
-        let known = self.patches.get(id).copied();
-        let at = known.unwrap_or(self.out.patches.len());
-        let is_new_here = self.visited.insert((at, node));
-        match known {
-            Some(_) if is_new_here => self.out.patches[at].1.absorb(members),
-            Some(_) => {}
-            None => {
-                self.patches.insert(id.clone(), at);
-                self.out.patches.push((id.clone(), members));
-            }
+        let next = self.out.patches.len();
+        let (at, first) = *self.patches.entry(id.clone()).or_insert((next, node));
+        if at == next {
+            self.out.patches.push((id.clone(), members));
+        } else if !std::ptr::eq(first, node) && self.visited.insert((at, node)) {
+            self.out.patches[at].1.absorb(members);
         }
     }
 }
