@@ -125,9 +125,32 @@ fn json_lines_are_frozen() {
 }
 
 #[test]
+fn an_answer_is_written_as_serde_writes_it() {
+    for answer in [answer(), Answer::default(), Answer { lease: Some("\"".into()), ..answer() }] {
+        let (mut out, result) = (Vec::new(), serde_json::to_string(&answer).unwrap());
+        jsonrpc::write_response(&mut out, &json("7"), Ok(Reply::Answer(answer)));
+        assert_eq!(out, format!(r#"{{"jsonrpc":"2.0","id":7,"result":{result}}}"#).as_bytes());
+    }
+}
+
+#[test]
+fn the_order_of_a_requests_members_does_not_matter() {
+    let params = r#""params": {"query": "{a}", "variables": {"n": 1.0}, "data": {"a": [1]}}"#;
+    for (method, id) in [("get", r#""id": 1,"#), ("put", r#""id": null,"#), ("put", "")] {
+        let method = format!(r#""method": "{method}""#);
+        let [usual, unusual] = [[&method, params], [params, &method]].map(|[first, second]| {
+            format!("{:?}", jsonrpc::read_line(format!("{{{id} {first}, {second}}}").as_bytes()))
+        });
+        assert!(usual.contains(r#"{"n": 1.0}"#), "{usual}");
+        assert_eq!(usual, unusual);
+    }
+}
+
+#[test]
 fn a_bad_line_gets_its_code_and_names_the_cause() {
     for (line, code, cause) in [
         ("{", -32700, "EOF"),
+        (r#"{"id":1,"method":"get","params":{"query":"{a}"}} 1"#, -32700, "trailing"),
         ("[]", -32600, "a batch holds"),
         (r#"{"id":1}"#, -32600, "`method`"),
         (r#"{"id":1,"method":"no"}"#, -32601, "unknown method"),

@@ -73,10 +73,7 @@ pub fn write_response(out: &mut Vec<u8>, id: &Json, result: Result<Reply, Failur
             match reply {
                 Reply::Json(json) => out.extend(json.as_str().as_bytes()),
                 Reply::Stored(stored) => write(out, &stored),
-                Reply::Answer(answer) => {
-                    let data = answer.data.clone();
-                    write_with_data(out, &Answer { data: Json::default(), ..answer }, &data);
-                }
+                Reply::Answer(answer) => write_answer(out, &answer),
             }
         }
         Err(Failure { code, error: Error { kind, message } }) => {
@@ -104,8 +101,7 @@ pub fn write_notification(out: &mut Vec<u8>, notification: Notification) {
         }
         Notification::Changed(changed) => {
             start(out, "changed");
-            let data = changed.data.clone();
-            write_with_data(out, &Changed { data: Json::default(), ..changed }, &data);
+            write_changed(out, changed);
         }
         Notification::Purged { epoch } => {
             start(out, "purged");
@@ -162,10 +158,30 @@ fn unreadable(code: i32, cause: impl std::fmt::Display) -> Incoming {
     Incoming { id: Some(Json::default()), request: Err(Failure { code, error }) }
 }
 
-/// Writes a message whose last field is a null `data`, with `data` in its place. Going through
-/// serde would check the text again, which costs more than the rest of a warm hit.
-fn write_with_data(out: &mut Vec<u8>, message: &impl Serialize, data: &Json) {
-    write(out, message);
+/// Writes what serde would, without its checking `data` again. This is the whole of a warm hit's reply.
+fn write_answer(out: &mut Vec<u8>, answer: &Answer) {
+    fn member(out: &mut Vec<u8>, start: &str, value: Option<impl Serialize>) {
+        if let Some(value) = value {
+            out.extend(start.as_bytes());
+            write(out, &value);
+        }
+    }
+    let Answer { status, epoch, age_ms, lease, document, has_entry, data } = answer;
+    member(out, r#"{"status":"#, Some(status));
+    member(out, r#","epoch":"#, Some(epoch));
+    member(out, r#","ageMs":"#, *age_ms);
+    member(out, r#","lease":"#, lease.as_ref());
+    member(out, r#","document":"#, document.as_ref());
+    member(out, r#","hasEntry":"#, has_entry.then_some(true));
+    out.extend(br#","data":"#);
+    out.extend(data.as_str().as_bytes());
+    out.push(b'}');
+}
+
+/// `data` is the last member, and takes the place of a null, so that serde does not check it again.
+fn write_changed(out: &mut Vec<u8>, mut changed: Changed) {
+    let data = std::mem::take(&mut changed.data);
+    write(out, &changed);
     out.truncate(out.len() - "null}".len());
     out.extend(data.as_str().as_bytes());
     out.push(b'}');
