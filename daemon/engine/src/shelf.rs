@@ -1,18 +1,20 @@
 //! Finished results, ready to send.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use foldhash::quality::RandomState;
 use parking_lot::Mutex;
 
 use crate::answer::Outcome;
 use crate::footprint::{Effects, Index};
 use crate::lru::Lru;
 use crate::time::Timeline;
-use crate::{Answer, Key, Stamp};
+use crate::{Answer, Key, Stamp, Text};
 
 /// A query as a client spelled it.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Lookup<'a> {
     /// A GraphQL document.
     pub query: &'a str,
@@ -28,14 +30,25 @@ pub struct Lookup<'a> {
 /// wait for a write that is under way.
 pub struct Shelf {
     timeline: Arc<Timeline>,
+    /// Gives each lookup its slot.
+    hasher: RandomState,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
-    results: Lru<u64, (blake3::Hash, Arc<Outcome>)>,
+    results: Lru<u64, Shelved>,
     /// When entries were last read, since the disk was last told.
     used: HashMap<Key, Stamp>,
+}
+
+/// A result, with the text of its lookup. Comparing that is cheaper than a hash that could be trusted.
+struct Shelved {
+    query: Box<str>,
+    operation_name: Option<Text>,
+    variables: Option<Text>,
+    optimistic: bool,
+    outcome: Outcome,
 }
 
 /// The side of a shelf that only its cache touches, which keeps it true.
@@ -44,21 +57,42 @@ pub(crate) struct Results {
     index: Index,
 }
 
-impl Lookup<'_> {
-    fn hash(&self) -> blake3::Hash {
-        let [name, variables] =
-            [self.operation_name, self.variables].map(|text| text.unwrap_or("").as_bytes());
-        crate::hash_parts(&[self.query.as_bytes(), name, variables, &[self.optimistic.into()]])
+impl Shelved {
+    fn new(lookup: &Lookup<'_>, outcome: Outcome) -> Self {
+        Self {
+            query: lookup.query.into(),
+            operation_name: lookup.operation_name.map(Text::from),
+            variables: lookup.variables.map(Text::from),
+            optimistic: lookup.optimistic,
+            outcome,
+        }
+    }
+
+    fn lookup(&self) -> Lookup<'_> {
+        Lookup {
+            query: &self.query,
+            operation_name: self.operation_name.as_deref(),
+            variables: self.variables.as_deref(),
+            optimistic: self.optimistic,
+        }
+    }
+
+    fn weight(&self) -> usize {
+        let Outcome { answer, dependencies, .. } = &self.outcome;
+        let texts =
+            [self.operation_name.as_deref(), self.variables.as_deref(), answer.data.as_deref()];
+        let marks = dependencies.footprint.marks().len() * Index::MARK_BYTES;
+        128 + self.query.len() + texts.into_iter().flatten().map(str::len).sum::<usize>() + marks
     }
 }
 
 impl Shelf {
     /// The answer that [`Cache::get`](crate::Cache::get) would give, if it is at hand.
     pub fn get(&self, lookup: &Lookup<'_>) -> Option<Answer> {
-        let (hash, now) = (lookup.hash(), self.timeline.now());
+        let (slot, now) = (self.hasher.hash_one(lookup), self.timeline.now());
         let mut state = self.state.lock();
-        let (found, outcome) = state.results.get(&slot(&hash))?;
-        let answer = (*found == hash && now < outcome.holds_until).then(|| outcome.at(now))?;
+        let found = state.results.get(&slot).filter(|found| found.lookup() == *lookup)?;
+        let answer = (now < found.outcome.holds_until).then(|| found.outcome.at(now))?;
         state.used.extend(answer.key.filter(|_| answer.has_entry).map(|key| (key, now)));
         Some(answer)
     }
@@ -67,20 +101,22 @@ impl Shelf {
 impl Results {
     pub fn new(timeline: Arc<Timeline>) -> Self {
         Self {
-            shelf: Arc::new(Shelf { timeline, state: Mutex::default() }),
+            shelf: Arc::new(Shelf {
+                timeline,
+                hasher: RandomState::default(),
+                state: Mutex::default(),
+            }),
             index: Index::default(),
         }
     }
 
     pub fn keep(&mut self, lookup: &Lookup<'_>, outcome: Outcome) {
-        let hash = lookup.hash();
-        self.remove(slot(&hash));
-        self.index.insert(slot(&hash), &outcome.dependencies);
-        let marks = outcome.dependencies.footprint.marks().len();
-        let weight = 256
-            + outcome.answer.data.as_ref().map_or(0, |data| data.len())
-            + marks * Index::MARK_BYTES;
-        self.shelf.state.lock().results.insert(slot(&hash), (hash, Arc::new(outcome)), weight);
+        let slot = self.shelf.hasher.hash_one(lookup);
+        self.remove(slot);
+        self.index.insert(slot, &outcome.dependencies);
+        let shelved = Shelved::new(lookup, outcome);
+        let weight = shelved.weight();
+        self.shelf.state.lock().results.insert(slot, shelved, weight);
     }
 
     pub fn forget(&mut self, effects: &Effects) {
@@ -90,7 +126,7 @@ impl Results {
     pub fn shrink(&mut self, limit: usize) {
         let shelf = Arc::clone(&self.shelf);
         let oldest = || shelf.state.lock().results.pop_over(limit);
-        while let Some((slot, (_, outcome))) = oldest() {
+        while let Some((slot, Shelved { outcome, .. })) = oldest() {
             self.index.remove(slot, &outcome.dependencies);
         }
     }
@@ -112,13 +148,8 @@ impl Results {
 
     fn remove(&mut self, slot: u64) {
         let removed = self.shelf.state.lock().results.remove(&slot);
-        if let Some((_, outcome)) = removed {
+        if let Some(Shelved { outcome, .. }) = removed {
             self.index.remove(slot, &outcome.dependencies);
         }
     }
-}
-
-/// A hash, cut down to what an index holds.
-pub(crate) fn slot(hash: &blake3::Hash) -> u64 {
-    u64::from_le_bytes(std::array::from_fn(|index| hash.as_bytes()[index]))
 }

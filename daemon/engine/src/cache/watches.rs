@@ -12,7 +12,7 @@ use super::get::Question;
 use crate::answer::Outcome;
 use crate::footprint::{Dependencies, Effects, Index};
 use crate::graph::RecordId;
-use crate::{Answer, Key, Operation, Result, Stamp, Status, json, shelf};
+use crate::{Answer, Key, Operation, Result, Stamp, Status, json};
 
 /// What a watch follows.
 #[derive(Debug, Clone)]
@@ -91,8 +91,8 @@ impl Cache {
             Subject::Fragment(operation, id) => (1, &operation.key.0[..], id.as_str()),
             Subject::Value(name) => (2, &[][..], name.as_str()),
         };
-        let id =
-            shelf::slot(&crate::hash_parts(&[&[kind, optimistic.into()], key, name.as_bytes()]));
+        let hash = crate::hash_parts(&[&[kind, optimistic.into()], key, name.as_bytes()]);
+        let id = u64::from_le_bytes(std::array::from_fn(|index| hash.as_bytes()[index]));
         let (outcome, now) = (self.evaluate_watch(&subject, optimistic)?, self.timeline.now());
         let answer = outcome.at(now);
         if let Some(watch) = self.watches.all.get_mut(&id) {
