@@ -17,6 +17,7 @@
 mod bench;
 mod chart;
 mod client;
+mod cores;
 mod daemon;
 mod peers;
 mod report;

@@ -13,6 +13,8 @@ pub enum Target {
     P99Within(f64),
     /// It is only reported.
     None,
+    /// It is only reported, by 99th percentiles.
+    P99,
 }
 
 /// Our median and a peer's, in microseconds, for the chart.
@@ -116,7 +118,7 @@ impl Entry<'_> {
     fn compare(&mut self, label: &str, shown: &Samples, slowdown: f64, target: Target) {
         let ratio = match target {
             Target::Within(_) => format!("{slowdown:.2}× the time"),
-            Target::P99Within(_) => format!("{slowdown:.2}× the p99"),
+            Target::P99Within(_) | Target::P99 => format!("{slowdown:.2}× the p99"),
             _ if slowdown <= 1.0 => format!("we are {:.2}× faster", 1.0 / slowdown),
             _ => format!("we are {slowdown:.2}× slower"),
         };
@@ -126,7 +128,7 @@ impl Entry<'_> {
             Target::Within(times) | Target::P99Within(times) => {
                 Some((format!("within {times}×"), times))
             }
-            Target::None => None,
+            Target::None | Target::P99 => None,
         };
         let verdict = goal.map_or_else(String::new, |(goal, most)| {
             let what = format!("{}; {label}: {ratio}, target: {goal}", self.work);
@@ -139,7 +141,7 @@ impl Entry<'_> {
 
 fn slowdown(ours: &Samples, theirs: &Samples, target: Target) -> f64 {
     match target {
-        Target::P99Within(_) => ours.p99() / theirs.p99(),
+        Target::P99Within(_) | Target::P99 => ours.p99() / theirs.p99(),
         _ => ours.median() / theirs.median(),
     }
 }

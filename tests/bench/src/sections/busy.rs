@@ -6,6 +6,9 @@
 //!
 //! The reader pauses for half a millisecond between hits, when it is quiet as well. One that read
 //! flat out would fit many fast hits between two writes, and push the slow ones past the p99.
+//!
+//! The bare echo takes turns with the daemon. It shares no lock and no thread with it, so its slow
+//! answers are what the scheduler alone does to a socket on a machine this busy.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -18,9 +21,10 @@ use crate::bench::Bench;
 use crate::client::Client;
 use crate::report::{Report, Target};
 use crate::samples::Samples;
+use crate::servers::Echo;
 use crate::workload::{self, Case, LISTS};
 
-const SPELL: Duration = Duration::from_secs(5);
+const SPELL: Duration = Duration::from_secs(8);
 const PAUSE: Duration = Duration::from_micros(500);
 const TTL_MS: u64 = 500;
 
@@ -31,32 +35,43 @@ pub fn run(bench: &Bench, report: &mut Report) -> Result {
     let cases: Vec<_> = workload::scattered(20, LISTS).into_iter().map(workload::list).collect();
     cases.iter().try_for_each(|case| reader.hit(case).map(drop))?;
 
-    let quiet = hits(&mut reader, &cases)?;
+    let mut echo = Echo::holding(&bench.socket("echo"), &cases)?;
+
+    let [quiet, quiet_echo] = hits(&mut reader, &mut echo, &cases)?;
     let done = AtomicBool::new(false);
     let (busy, written) = thread::scope(|scope| {
         let writing = scope.spawn(|| write_until(&mut writer, &done));
-        let busy = hits(&mut reader, &cases);
+        let busy = hits(&mut reader, &mut echo, &cases);
         done.store(true, Ordering::Relaxed);
         (busy, writing.join())
     });
     let puts = written.map_err(|_| "the writer panicked")??;
     let removed = removed(&mut writer, puts)?;
-    report.time("warm hit, large, under load", &busy?).against(
+    let [busy, busy_echo] = busy?;
+    report.time("warm hit, large, under load", &busy).against(
         "when quiet",
         &quiet,
         Target::P99Within(5.0),
+    );
+    report.time("bare echo, under that load", &busy_echo).against(
+        "when quiet",
+        &quiet_echo,
+        Target::P99,
     );
     report.note(&format!("meanwhile {puts} lists were put, and upkeep removed {removed} of them"));
     daemon.stop()
 }
 
-fn hits(client: &mut Client, cases: &[Case]) -> Result<Samples> {
-    let start = Instant::now();
-    let hit = |case| {
+/// The daemon's times, and the echo's.
+fn hits(client: &mut Client, echo: &mut Echo, cases: &[Case]) -> Result<[Samples; 2]> {
+    let (start, mut ours, mut floor) = (Instant::now(), Samples::default(), Samples::default());
+    for case in cases.iter().cycle().take_while(|_| start.elapsed() < SPELL) {
         thread::sleep(PAUSE);
-        client.hit(case)
-    };
-    cases.iter().cycle().take_while(|_| start.elapsed() < SPELL).map(hit).collect()
+        ours.push(client.hit(case)?);
+        thread::sleep(PAUSE);
+        floor.push(echo.hit(case)?);
+    }
+    Ok([ours, floor])
 }
 
 /// Returns how many lists it put.

@@ -3,13 +3,15 @@
 //! Each contestant serves the same 20 responses in rotation. They take turns of 100 requests, so
 //! that a slow spell of the machine falls on all alike, and the first round only warms up. A
 //! request to the daemon carries the whole query text, where one to Redis carries a short key.
-//! The echo is the floor: a thread that blocks on a read and then writes the same bytes.
+//! The echo is the floor: a thread that blocks on a read and then writes the same bytes. The client
+//! has one core, and the servers another.
 
 use std::time::Duration;
 
 use crate::Result;
 use crate::bench::Bench;
 use crate::client::Encoding;
+use crate::cores::Cores;
 use crate::daemon::Store;
 use crate::report::{Report, Target};
 use crate::samples::Samples;
@@ -27,15 +29,16 @@ pub fn run(bench: &Bench, report: &mut Report) -> Result {
     let large: Vec<_> = numbers.iter().copied().map(workload::list).collect();
     let small: Vec<_> = numbers.iter().copied().map(workload::small).collect();
     let stores = [&bench.store].into_iter().chain(&bench.tenfold);
-    let daemons = stores.map(Store::start).collect::<Result<Vec<_>>>()?;
+    let cores = Cores::divide()?;
+    let daemons: Vec<_> = cores.for_servers(|| stores.map(Store::start).collect())?;
     for daemon in &daemons {
         let mut client = daemon.client()?;
         small.iter().try_for_each(|case| client.put(case, None).map(drop))?;
     }
 
     for (size, cases) in [("large", large), ("small", small)] {
-        let mut redis = Redis::holding(&bench.socket("redis"), &cases)?;
-        let mut echo = Echo::holding(&bench.socket("echo"), &cases)?;
+        let mut redis = cores.for_servers(|| Redis::holding(&bench.socket("redis"), &cases))?;
+        let mut echo = cores.for_servers(|| Echo::holding(&bench.socket("echo"), &cases))?;
         let mut contestants: Vec<Contestant> =
             vec![Box::new(|case| redis.hit(case)), Box::new(|case| echo.hit(case))];
         for daemon in &daemons {
