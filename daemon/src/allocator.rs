@@ -3,11 +3,16 @@
 
 /// Call it before any thread starts.
 pub fn tune() {
-    // Each connection has a thread, and each further arena would keep its own peak.
     #[cfg(target_env = "gnu")]
-    // SAFETY: it sets a number in the allocator, which takes any value.
-    unsafe {
-        libc::mallopt(libc::M_ARENA_MAX, 2);
+    for (setting, value) in [
+        // Each connection has a thread, and each further arena would keep its own peak.
+        (libc::M_ARENA_MAX, 2),
+        // A request's buffers stay for the next one, which would otherwise fault every page in again.
+        (libc::M_MMAP_THRESHOLD, 1 << 20),
+        (libc::M_TRIM_THRESHOLD, 2 << 20),
+    ] {
+        // SAFETY: it sets a number in the allocator, which takes any value.
+        unsafe { libc::mallopt(setting, value) };
     }
 }
 

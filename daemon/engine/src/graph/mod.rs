@@ -110,10 +110,13 @@ impl Graph {
         Ok(())
     }
 
-    /// Takes in a record that the disk now has.
+    /// Takes in a record that the disk now has. A new one is loaded only once something needs it: its
+    /// entry answers without it, and a large write would push out what is in use.
     pub fn rewritten(&mut self, id: RecordId, record: Arc<Record>) {
         self.renewals.settle(&id);
-        self.remember(id, record);
+        if self.loaded.get_mut().remove(&id).is_some_and(|before| !before.is_empty()) {
+            self.remember(id, record);
+        }
     }
 
     /// Takes in the renewals that the disk has now logged.
