@@ -30,8 +30,7 @@ impl Cache {
     fn write_out(&mut self, slots: usize) -> Result<()> {
         let graph = &self.graph;
         let ids = graph.renewals.resting_on(slots);
-        let mut change = Change::at(self.timeline.stamp());
-        change.edits = graph.renewals.deletions(slots);
+        let mut change = Change { edits: graph.renewals.deletions(slots), ..Change::default() };
         graph.preload(ids.iter())?;
         for id in ids {
             let record = graph.saved(&id)?;

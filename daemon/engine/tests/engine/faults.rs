@@ -60,6 +60,7 @@ fn damage_to_any_byte_of_any_record_causes_no_panic() {
     world.put(ME, me("Al"));
     world.put(page, data.clone());
     world.rename(1, "Bo");
+    world.rename(1, "Bo");
     let sound = world.disk.0.lock().unwrap().keys.clone();
     for (key, value) in &sound {
         for (at, byte) in (0..value.len()).flat_map(|at| [(at, 0xff), (at, 3)]) {

@@ -1,102 +1,23 @@
 //! Seeded random tests. A failure names its seed.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use fastrand::Rng;
-use gqlcache_engine::{Destination, Invalidate, Layer, Lookup, Part, Unsaved};
-use serde_json::{Value, json};
+use gqlcache_engine::{Destination, Invalidate, Layer, Lookup, Part};
+use serde_json::json;
 
+use crate::model::*;
+use crate::responses::Query;
 use crate::world::Seen::*;
 use crate::world::*;
-
-/// A random selection, and a server for it that keeps to no schema but GraphQL's own rules.
-enum Selected {
-    Leaf(String, String),
-    Object(String, String, Vec<Selected>),
-    Fragment(&'static str, Vec<Selected>),
-}
-
-fn selection(rng: &mut Rng, depth: usize, aliases: &mut usize) -> Vec<Selected> {
-    let one = |_| {
-        *aliases += 1;
-        let (alias, args) = (format!("k{aliases}"), ["", "", "(n: 1)", "(n: 2)"][rng.usize(..4)]);
-        match rng.usize(..if depth == 0 { 3 } else { 7 }) {
-            0 => Selected::Leaf(alias, ["id", "__typename"][rng.usize(..2)].to_owned()),
-            1 | 2 => Selected::Leaf(alias, format!("s{}{args}", rng.usize(..3))),
-            3 if depth < 3 => Selected::Fragment(
-                ["A", "B", "AorB", "BorC"][rng.usize(..4)],
-                selection(rng, depth - 1, aliases),
-            ),
-            _ => Selected::Object(
-                alias,
-                format!("o{}{args}", rng.usize(..2)),
-                selection(rng, depth - 1, aliases),
-            ),
-        }
-    };
-    (0..3).map(one).collect()
-}
-
-fn print(selection: &[Selected]) -> String {
-    let one = |selected: &Selected| match selected {
-        Selected::Leaf(alias, field) => format!("{alias}: {field} "),
-        Selected::Object(alias, field, inner) => format!("{alias}: {field} {} ", print(inner)),
-        Selected::Fragment(condition, inner) => format!("... on {condition} {} ", print(inner)),
-    };
-    format!("{{ {}}}", selection.iter().map(one).collect::<String>())
-}
-
-fn respond(rng: &mut Rng, selection: &[Selected], typename: &str, id: u32, object: &mut Value) {
-    for selected in selection {
-        match selected {
-            Selected::Leaf(alias, field) if field == "id" => object[alias] = json!(id),
-            Selected::Leaf(alias, field) if field == "__typename" => {
-                (object[alias], object["__typename"]) = (json!(typename), json!(typename))
-            }
-            Selected::Leaf(alias, _) => {
-                object[alias] = [
-                    json!(null),
-                    json!(1.5),
-                    json!("é\"\n"),
-                    json!([1, [2]]),
-                    json!({"__ref": "A:1"}),
-                ][rng.usize(..5)]
-                .clone()
-            }
-            Selected::Object(alias, _, inner) => object[alias] = composite(rng, inner),
-            Selected::Fragment(condition, inner) if condition.contains(typename) => {
-                respond(rng, inner, typename, id, object)
-            }
-            Selected::Fragment(..) => {}
-        }
-    }
-}
-
-fn composite(rng: &mut Rng, selection: &[Selected]) -> Value {
-    match rng.usize(..8) {
-        0 => Value::Null,
-        1 | 2 => (0..rng.usize(..3)).map(|_| composite(rng, selection)).collect(),
-        _ => {
-            let (typename, id, mut object) =
-                (["A", "B", "C"][rng.usize(..3)], rng.u32(..3), json!({}));
-            if rng.bool() {
-                object["__typename"] = json!(typename);
-            }
-            respond(rng, selection, typename, id, &mut object);
-            object
-        }
-    }
-}
 
 #[test]
 fn any_response_reads_back_and_no_other_query_makes_it_miss() {
     for seed in 0..100 {
         let (rng, mut world, mut queries) = (&mut Rng::with_seed(seed), World::new(), Vec::new());
         for _ in 0..6 {
-            let (selection, mut data) = (selection(rng, 3, &mut 0), json!({}));
-            respond(rng, &selection, "Query", 0, &mut data);
-            data.as_object_mut().unwrap().remove("__typename");
-            let query = print(&selection);
+            let query = Query::random(rng);
+            let (data, query) = (query.response(rng), query.text());
             world.put(&query, data.clone());
             if rng.bool() {
                 world.restart();
@@ -108,104 +29,6 @@ fn any_response_reads_back_and_no_other_query_makes_it_miss() {
             }
         }
     }
-}
-
-/// Users with two fields, and lists of them, in a disk and a memory that are plain maps.
-#[derive(Clone, Default)]
-struct Model {
-    lists: BTreeMap<u32, Vec<u32>>,
-    fields: BTreeMap<(u32, &'static str), u32>,
-    evicted: BTreeSet<u32>,
-}
-
-const FIELDS: [&[&str]; 3] = [&["a"], &["b"], &["a", "b"]];
-
-fn list_query(list: u32, fields: &[&str]) -> String {
-    format!("{{ list(n: {list}) {{ __typename id {} }} }}", fields.join(" "))
-}
-
-impl Model {
-    fn write(&mut self, list: Option<u32>, ids: &[u32], fields: &[&'static str], value: u32) {
-        self.lists.extend(list.map(|list| (list, ids.to_vec())));
-        for id in ids {
-            self.evicted.remove(id);
-            self.fields.extend(fields.iter().chain(&["id"]).map(|field| ((*id, *field), value)));
-        }
-    }
-
-    fn users(&self, ids: &[u32], fields: &[&'static str]) -> Option<Value> {
-        let user = |id: &u32| {
-            let mut user = json!({"__typename": "User", "id": id});
-            fields
-                .iter()
-                .try_for_each(|field| {
-                    self.fields.get(&(*id, field)).map(|value| user[field] = json!(value))
-                })
-                .map(|()| user)
-        };
-        ids.iter().filter(|id| !self.evicted.contains(id)).map(user).collect()
-    }
-}
-
-/// Does one random thing to the cache, and the same to what is seen of it and what is saved.
-fn step(rng: &mut Rng, world: &mut World, seen: &mut Model, saved: &mut Model) {
-    let (list, id, fields, value) =
-        (rng.u32(..3), rng.u32(..5), FIELDS[rng.usize(..3)], rng.u32(..3));
-    let ids: Vec<_> = (0..5).filter(|_| rng.bool()).collect();
-    let mut fresh = Model::default();
-    fresh.write(None, &ids, fields, value);
-    let data = json!({"list": fresh.users(&ids, fields)});
-    match rng.usize(..10) {
-        0..=2 => {
-            world.put(&list_query(list, fields), data);
-            for model in [seen, saved] {
-                model.write(Some(list), &ids, fields, value);
-            }
-        }
-        3 => {
-            world.put(&format!("mutation {}", list_query(list, fields)), data);
-            for model in [seen, saved] {
-                model.write(None, &ids, fields, value);
-            }
-        }
-        4 => {
-            world.put_unsaved(&list_query(list, fields), data, Unsaved::NotRequested);
-            seen.write(Some(list), &ids, fields, value);
-        }
-        5 => {
-            world.write(&list_query(list, fields), None, data, Destination::Memory);
-            seen.write(Some(list), &ids, fields, value);
-        }
-        6 => {
-            world.evict(Some(&format!("User:{id}")), None);
-            for model in
-                [seen, saved].into_iter().filter(|model| model.fields.contains_key(&(id, "id")))
-            {
-                model.fields.retain(|(of, _), _| *of != id);
-                model.evicted.insert(id);
-            }
-        }
-        7 => {
-            world.evict(Some(&format!("User:{id}")), Some(fields[0]));
-            for model in [seen, saved] {
-                model.fields.remove(&(id, fields[0]));
-            }
-        }
-        8 => {
-            world.evict(None, Some("list"));
-            for model in [seen, saved] {
-                model.lists.clear();
-            }
-        }
-        _ => {
-            world.cache.shrink([Part::Objects, Part::Results][rng.usize(..2)], 0);
-            world.sweep();
-        }
-    }
-}
-
-fn all_queries() -> impl Iterator<Item = (u32, &'static [&'static str])> {
-    (0..3).flat_map(|list| FIELDS.map(|fields| (list, fields)))
 }
 
 #[test]
@@ -287,4 +110,54 @@ fn a_watchs_last_event_and_the_shelf_equal_a_fresh_read() {
             }
         }
     }
+}
+
+/// A cache with anything private writes each field by itself, and never logs a renewal.
+#[test]
+fn the_short_way_to_the_disk_ends_where_the_long_way_does() {
+    for seed in 0..16 {
+        let [short, long] = [false, true].map(|has_private| {
+            let mut world = World::with(json!({"typePolicies": {
+                "Unused": {"persist": !has_private},
+                "A": {"merge": true},
+                "User": {"fields": {"b": {"ttlMs": 9000}}},
+            }}));
+            history(&mut Rng::with_seed(seed), &mut world)
+        });
+        for (turn, (short, long)) in short.iter().zip(long).enumerate() {
+            assert_eq!(*short, long, "seed {seed}, turn {turn}");
+        }
+    }
+}
+
+/// Does random things, many of them twice, and describes the cache after each.
+fn history(rng: &mut Rng, world: &mut World) -> Vec<String> {
+    let queries = [Query::random(rng), Query::random(rng)];
+    let mut texts: Vec<_> = all_queries().map(|(list, fields)| list_query(list, fields)).collect();
+    texts.extend(queries.iter().map(Query::text));
+    let ids = (0..3).flat_map(|id| ["User", "A", "B"].map(|typename| format!("{typename}:{id}")));
+    let ids: Vec<_> = ids.chain(["ROOT_QUERY".into()]).collect();
+    let mut asked = None;
+    let turn = |_| {
+        world.pass_seconds(1);
+        world.lifetime = seconds(rng.u64(1..40), rng.u64(..10));
+        let often_again = &mut Rng::with_seed(rng.u64(..8));
+        match rng.usize(..16) {
+            0 => world.pass_seconds(rng.i64(1..20)),
+            1..=4 => world.restart(),
+            5 => asked = Some(world.cache.stamp()),
+            6 => world.cache.write_out_renewals(),
+            7..=10 => {
+                let query = &queries[rng.usize(..2)];
+                let data = query.response(&mut Rng::with_seed(rng.u64(..2))).to_string();
+                world.try_put(&query.text(), &data, None, asked.take()).unwrap();
+            }
+            11 => step(rng, world, &mut Model::default(), &mut Model::default()),
+            _ => step(often_again, world, &mut Model::default(), &mut Model::default()),
+        }
+        let objects: Vec<_> = ids.iter().map(|id| world.cache.object(id).unwrap()).collect();
+        let answers: Vec<_> = texts.iter().map(|text| world.get(text)).collect();
+        format!("{objects:?} {answers:?}")
+    };
+    (0..50).map(turn).collect()
 }
