@@ -95,6 +95,7 @@ fn run(args: Args) -> Result<()> {
     // blocking pool, so it is the limit on connections that bounds the pool.
     let runtime = tokio::runtime::Builder::new_current_thread()
         .max_blocking_threads(usize::MAX / 2)
+        .thread_name("connection")
         .thread_stack_size(server::STACK_BYTES)
         .enable_all()
         .build()

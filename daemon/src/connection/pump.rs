@@ -43,23 +43,25 @@ struct Pump<'a> {
 
 impl Pump<'_> {
     fn exchange(&mut self, wire: &mut Wire, mailbox: Option<&Mailbox>) {
+        let mail = |unsent: usize| mailbox.filter(|_| unsent < MOST_UNSENT_FOR_MAIL);
         loop {
             let used = wire.consume(&self.input, self.sent + MOST_UNSENT);
             self.input.drain(..used);
-            let mailbox = mailbox.filter(|_| wire.output.len() - self.sent < MOST_UNSENT_FOR_MAIL);
-            mailbox.into_iter().flat_map(Mailbox::take).for_each(|letter| wire.deliver(letter));
-            if self.send(&mut wire.output) {
-                continue;
-            }
-
-            let unsent = wire.output.len() - self.sent;
-            let mut wanted = PollFlags::empty();
-            wanted.set(PollFlags::OUT, unsent > 0);
-            wanted.set(PollFlags::IN, !self.has_ended && !wire.is_broken && unsent < MOST_UNSENT);
             if self.input.is_empty() {
                 self.input.shrink_to(IDLE_BUFFER);
             }
-            if wanted.is_empty() || !self.wait(wanted, mailbox) {
+            let backlog = wire.output.len() - self.sent;
+            mail(backlog).into_iter().flat_map(Mailbox::take).for_each(|l| wire.deliver(l));
+            let unsent = self.send(&mut wire.output);
+            if backlog >= MOST_UNSENT && unsent < MOST_UNSENT {
+                // There is room again for the requests that have been read already.
+                continue;
+            }
+
+            let mut wanted = PollFlags::empty();
+            wanted.set(PollFlags::OUT, unsent > 0);
+            wanted.set(PollFlags::IN, !self.has_ended && !wire.is_broken && unsent < MOST_UNSENT);
+            if wanted.is_empty() || !self.wait(wanted, mail(unsent)) {
                 return;
             }
         }
@@ -74,14 +76,14 @@ impl Pump<'_> {
         }
     }
 
-    /// Sends what the socket takes of `output`, and says whether that was anything.
-    fn send(&mut self, output: &mut Vec<u8>) -> bool {
+    /// Sends what the socket takes of `output`, and returns how much is left.
+    fn send(&mut self, output: &mut Vec<u8>) -> usize {
         let unsent = &output[self.sent..];
         if unsent.is_empty() {
-            return false;
+            return 0;
         }
         self.sent += match self.stream.write(unsent) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
+            Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
             // What a client sent before it went still takes effect, so a failed write ends nothing.
             written => written.unwrap_or(unsent.len()),
         };
@@ -89,7 +91,7 @@ impl Pump<'_> {
             output.drain(..std::mem::take(&mut self.sent));
             output.shrink_to(IDLE_BUFFER);
         }
-        true
+        output.len() - self.sent
     }
 
     /// Waits for the socket or for mail, takes in what the client has sent, and says whether to go on.

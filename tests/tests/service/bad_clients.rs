@@ -78,6 +78,18 @@ fn a_client_that_asks_and_never_reads_is_made_to_wait() {
 }
 
 #[test]
+fn a_crowd_over_the_connection_limit_gets_few_threads_and_harms_nobody() {
+    let mut daemon = Daemon::builder().config("limits.connections = 2").start();
+    let mut other = App::open(&daemon, "notes");
+    let crowd: Vec<_> = (0..300).map(|_| App::connect(&daemon.socket())).collect();
+    // Connections are taken in order, so by the time that the last has ended, all have been.
+    io::copy(&mut crowd[299].stream(), &mut io::sink()).unwrap();
+    assert!(std::fs::read_dir(format!("/proc/{}/task", daemon.pid())).unwrap().count() < 100);
+    other.save(1, "one");
+    assert!(daemon.terminate().success());
+}
+
+#[test]
 fn a_watcher_that_never_reads_costs_one_result_and_later_gets_the_latest() {
     let daemon = Daemon::start();
     let (mut deaf, mut writer) = (App::open(&daemon, "notes"), App::open(&daemon, "notes"));
