@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::thread;
+use std::time::Duration;
 
 use rustix::fs::{Advice, fadvise};
 use rustix::process::{Pid, Signal, kill_process};
@@ -112,6 +114,22 @@ impl Daemon {
 
     pub fn peak_bytes(&self) -> Result<u64> {
         self.memory("VmHWM:")
+    }
+
+    /// Waits until it uses no processor time. Opening a cache resumes the compaction that a stop cut short.
+    pub fn await_quiet(&self) -> Result {
+        let ticks = || -> Result<Vec<String>> {
+            let stat = fs::read_to_string(format!("/proc/{}/stat", self.process.0.id()))?;
+            let (_, fields) = stat.rsplit_once(')').ok_or("cannot read the daemon's times")?;
+            Ok(fields.split_whitespace().skip(11).take(2).map(String::from).collect())
+        };
+        loop {
+            let before = ticks()?;
+            thread::sleep(Duration::from_millis(300));
+            if ticks()? == before {
+                return Ok(());
+            }
+        }
     }
 
     /// Ends it as a logout or a shutdown would.

@@ -34,6 +34,7 @@ pub fn run(bench: &Bench, report: &mut Report) -> Result {
     for daemon in &daemons {
         let mut client = daemon.client()?;
         small.iter().try_for_each(|case| client.put(case, None).map(drop))?;
+        daemon.await_quiet()?;
     }
 
     for (size, cases) in [("large", large), ("small", small)] {
