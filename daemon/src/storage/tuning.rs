@@ -48,6 +48,11 @@ impl Tuning {
         options.set_memtable_whole_key_filtering(true);
         options.set_memtable_prefix_bloom_ratio(0.02);
         options.set_arena_block_size(64 << 10);
+        // Entries' keys are hashes, so each compaction of new files rewrites the whole next level. With
+        // buffers this small, the usual four files to a round fall behind a busy writer.
+        options.set_level_zero_file_num_compaction_trigger(8);
+        options.set_level_zero_slowdown_writes_trigger(32);
+        options.set_level_zero_stop_writes_trigger(48);
         options.set_target_file_size_base(8 << 20);
         options.set_max_bytes_for_level_base(32 << 20);
         options.set_level_compaction_dynamic_level_bytes(true);
