@@ -6,6 +6,8 @@ use crate::Result;
 
 /// A start after a crash reads the whole log.
 const MOST_BYTES: usize = 1 << 20;
+/// How many records are rewritten in one batch.
+const STEP: usize = 256;
 
 impl Cache {
     /// Empties the log of renewals, so that the next opening has none of it to read.
@@ -28,15 +30,21 @@ impl Cache {
 
     /// Rewrites the records that the oldest `slots` apply to, and removes those slots.
     fn write_out(&mut self, slots: usize) -> Result<()> {
-        let graph = &self.graph;
-        let ids = graph.renewals.resting_on(slots);
-        let mut change = Change { edits: graph.renewals.deletions(slots), ..Change::default() };
-        graph.preload(ids.iter())?;
-        for id in ids {
-            let record = graph.saved(&id)?;
-            change.saved.extend((!record.is_empty()).then_some((id, record)));
+        let mut ids = self.graph.renewals.resting_on(slots);
+        ids.sort_unstable();
+        for step in ids.chunks(STEP) {
+            let mut change = Change::default();
+            for id in step {
+                let record = self.graph.load(id)?;
+                if record.is_empty() {
+                    self.graph.renewals.settle(id);
+                } else {
+                    change.saved.push((id.clone(), record));
+                }
+            }
+            self.apply(change)?;
         }
-        self.apply(change)?;
+        self.apply(Change { edits: self.graph.renewals.deletions(slots), ..Change::default() })?;
         self.graph.renewals.remove_oldest(slots);
         Ok(())
     }

@@ -154,7 +154,7 @@ impl Renewals {
         }
     }
 
-    /// Notes that the disk has the record with its latest terms.
+    /// Notes that the disk has the record with its latest terms, or does not have it.
     pub fn settle(&mut self, id: &RecordId) {
         self.pending.remove(id);
     }

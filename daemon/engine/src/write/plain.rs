@@ -15,6 +15,8 @@ use crate::{Result, Stamp};
 /// Objects of one type at one place nearly always have the same form, so it is looked for only among
 /// this many of the latest.
 const RECENT_FORMS: usize = 16;
+/// A renewal only puts the rewriting off. This bounds how much of that a full log stands for.
+const LARGEST_RENEWED: usize = 16 << 10;
 
 pub struct Shortcut<'a> {
     options: &'a Options<'a>,
@@ -70,6 +72,7 @@ impl<'a> Shortcut<'a> {
                 && field.is_live(drafts.stamp)
         };
         let is_known = form.is_held_by(&saved, fields, is_renewable)
+            && saved.weight() <= LARGEST_RENEWED
             && drafts.graph().renewals.admits(id, &form.renewal);
         form.renewed.extend(is_known.then(|| id.clone()));
         Ok(is_known)
