@@ -1,13 +1,16 @@
 //! One cache: its state, and a file for each family of methods.
 
 mod commit;
-mod edit;
+mod evict;
+mod fields;
 mod gc;
 mod get;
 mod inspect;
+mod invalidate;
 mod layers;
 mod marks;
 mod memory;
+mod modify;
 mod put;
 mod renewals;
 mod selections;
@@ -19,14 +22,16 @@ mod watches;
 use std::sync::Arc;
 
 use commit::Meta;
-pub use edit::{Evict, Invalidate, Modified, Modify};
+pub use evict::Evict;
 use foldhash::HashMap;
 pub use gc::Collected;
 pub use get::Route;
 pub use inspect::{EntryInfo, Explanation, FieldInfo, Variance};
+pub use invalidate::Invalidate;
 pub use layers::Layer;
 use layers::LayerLog;
 pub use memory::{Part, Usage};
+pub use modify::{Modified, Modify};
 pub use put::{Put, Stored, Unsaved};
 pub use selections::{Destination, Read, Write};
 pub use upkeep::{Ages, Cutoff, Pass};

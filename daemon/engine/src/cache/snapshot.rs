@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use super::commit::Change;
-use super::edit::{StoreField, store_values};
+use super::fields::{StoreField, store_values};
 use super::{Cache, Cause, Stored, Unsaved};
 use crate::graph::{Drafts, ROOT_QUERY, RecordId, Value, value};
 use crate::json::{self, Json, Kind};

@@ -1,27 +1,12 @@
-//! Changes to the graph, gathered aside so that a request takes effect whole or not at all.
+//! One record on its way to a new state.
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
-
-use super::{Eviction, Field, Graph, Member, Record, RecordId, Renewed, Value, View};
+use super::{Eviction, Field, Member, Record, Value};
 use crate::footprint::{self, Mask};
-use crate::{Result, Stamp, Term, Text};
+use crate::{Stamp, Term, Text};
 
-/// The records that one request has touched.
-pub struct Drafts<'g> {
-    /// The graph before the request, without the layer that is being written and those above it.
-    below: View<'g>,
-    pub layer: Option<usize>,
-    /// The graph is being replaced.
-    is_blank: bool,
-    pub stamp: Stamp,
-    pub records: HashMap<RecordId, Draft>,
-    /// Saved records that only get new terms.
-    pub renewed: Renewed,
-}
-
-/// One record on its way to a new state.
+/// A record in the two tiers that a write can reach, and what the write has done to it.
 pub struct Draft {
     /// The saved record; or in a write to a layer, all that lies below the layer.
     pub base: Arc<Record>,
@@ -38,9 +23,9 @@ pub struct Draft {
     /// Fields that a slow answer holds, and left alone because they were newer.
     pub passed_over: Mask,
     /// Base fields from before this are hidden.
-    curtain: Stamp,
-    in_layer: bool,
-    stamp: Stamp,
+    pub(super) curtain: Stamp,
+    pub(super) in_layer: bool,
+    pub(super) stamp: Stamp,
 }
 
 /// What the disk gets of a write.
@@ -53,103 +38,6 @@ pub enum Keep {
     SavedAs(Value),
     /// Nothing, and it loses the value that this one replaces.
     Withheld,
-}
-
-impl<'g> Drafts<'g> {
-    /// `layer` may be one past the last, for a layer that is new.
-    pub fn new(graph: &'g Graph, layer: Option<usize>, stamp: Stamp) -> Self {
-        let below = View { graph, layers: layer.unwrap_or(0), now: stamp };
-        let (records, renewed) = Default::default();
-        Self { below, layer, is_blank: false, stamp, records, renewed }
-    }
-
-    /// Drafts that start from an empty graph.
-    pub fn blank(graph: &'g Graph, stamp: Stamp) -> Self {
-        Self { is_blank: true, ..Self::new(graph, None, stamp) }
-    }
-
-    pub fn graph(&self) -> &'g Graph {
-        self.below.graph
-    }
-
-    /// Changes one record. `change` can look at the others meanwhile.
-    pub fn edit<T>(
-        &mut self,
-        id: &RecordId,
-        change: impl FnOnce(&mut Draft, &Self) -> Result<T>,
-    ) -> Result<T> {
-        let (id, mut draft) = match self.records.remove_entry(id) {
-            Some(begun) => begun,
-            None => (id.clone(), self.begin(id)?),
-        };
-        let outcome = change(&mut draft, self);
-        self.records.insert(id, draft);
-        outcome
-    }
-
-    /// An object's field as it stands.
-    pub fn field(&self, owner: &RecordId, name: &str) -> Result<Option<Field>> {
-        let id = owner.holding(name);
-        Ok(match self.records.get(&id) {
-            Some(draft) => draft.visible(name).cloned(),
-            None => self.begin(&id)?.visible(name).cloned(),
-        })
-    }
-
-    /// A saved record, which may be empty, unless memory, an eviction or this request has a say in it.
-    pub fn only_saved(&self, id: &RecordId) -> Result<Option<Arc<Record>>> {
-        let graph = self.graph();
-        if graph.memory.get(id).is_some() || self.records.contains_key(id) {
-            return Ok(None);
-        }
-        Ok(Some(graph.saved(id)?).filter(|saved| saved.eviction.is_none() && !saved.is_damaged))
-    }
-
-    /// Saves a record in place of one for which [`Drafts::only_saved`] gives an empty one.
-    pub fn create(&mut self, id: &RecordId, record: Record, fields: Mask) {
-        let draft = self.draft(Arc::new(record), None, self.graph().curtain_over(id));
-        let draft = Draft { base_is_dirty: true, changed: fields, written: fields, ..draft };
-        self.records.insert(id.clone(), draft);
-    }
-
-    fn begin(&self, id: &RecordId) -> Result<Draft> {
-        let graph = self.graph();
-        let (base, top, curtain) = match self.layer {
-            Some(layer) => (
-                self.below.record(id)?,
-                graph.layers.get(layer).and_then(|l| l.get(id)),
-                Stamp::ZERO,
-            ),
-            None if self.is_blank => (Record::empty(), None, Stamp::ZERO),
-            None => (graph.saved(id)?, graph.memory.get(id), graph.curtain_over(id)),
-        };
-        if !base.is_damaged || self.layer.is_some() {
-            return Ok(self.draft(base, top, curtain));
-        }
-        let (changed, replaced) = (footprint::WHOLE, footprint::WHOLE);
-        Ok(Draft {
-            base_is_dirty: true,
-            changed,
-            replaced,
-            ..self.draft(Record::empty(), top, curtain)
-        })
-    }
-
-    fn draft(&self, base: Arc<Record>, top: Option<&Arc<Record>>, curtain: Stamp) -> Draft {
-        Draft {
-            base,
-            top: top.cloned().unwrap_or_else(Record::empty),
-            base_is_dirty: false,
-            top_is_dirty: false,
-            changed: 0,
-            replaced: 0,
-            written: 0,
-            passed_over: 0,
-            curtain,
-            in_layer: self.layer.is_some(),
-            stamp: self.stamp,
-        }
-    }
 }
 
 impl Draft {

@@ -5,6 +5,7 @@
 //! both. All three hold the same kind of record, and an upper one holds only what it changes.
 
 mod draft;
+mod drafts;
 mod format;
 mod record;
 mod renewals;
@@ -15,7 +16,8 @@ use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 
-pub use draft::{Draft, Drafts, Keep};
+pub use draft::{Draft, Keep};
+pub use drafts::Drafts;
 pub use record::{Eviction, Field, ROOT_QUERY, Record, RecordId};
 pub use renewals::{Renewal, Renewals, Renewed};
 pub use value::{Member, Value};

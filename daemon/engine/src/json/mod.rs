@@ -5,6 +5,7 @@
 
 mod canonical;
 mod input;
+mod parser;
 mod tape;
 
 pub use canonical::{digest, number, push_key, push_quoted, quote, same, separate, unquote};
