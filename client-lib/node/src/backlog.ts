@@ -2,6 +2,7 @@ import { type Connection, encode } from "./connection.js";
 import { isUnavailable } from "./errors.js";
 import { objectsIn } from "./json.js";
 import type { Put } from "./methods/index.js";
+import { since } from "./timers.js";
 
 /** A result that the daemon has yet to get. */
 export interface Parcel {
@@ -9,6 +10,8 @@ export interface Parcel {
   params: string;
   /** By the wall clock, which unlike the monotonic one runs while a laptop sleeps. */
   arrivedAt: number;
+  /** The connection that was open, but not answering, when the result came. */
+  behind?: Connection;
 }
 
 /** Results of mutations that missed the daemon. Without them it would serve old values as fresh. */
@@ -40,7 +43,10 @@ export class Backlog {
         this.#distrust(put);
         continue;
       }
-      const ageMs = (put.ageMs ?? 0) + Math.max(0, Date.now() - parcel.arrivedAt);
+      // A daemon that wakes dates what waited in its socket from then. With its true age, this
+      // result would lose to the older ones there.
+      const heldMs = parcel.behind === connection ? 0 : since(parcel.arrivedAt);
+      const ageMs = (put.ageMs ?? 0) + heldMs || undefined;
       connection.request("put", JSON.stringify({ ...put, ageMs }), ({ error }) => {
         if (isUnavailable(error)) this.add(parcel);
       });

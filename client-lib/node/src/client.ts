@@ -79,8 +79,9 @@ export class Client extends Methods {
       return (await this.#session.request(method, text, patience, observe)) as Result;
     } catch (error) {
       // What these end goes with the connection, or once a hung daemon reads on.
-      if (ENDINGS.has(method) && isUnavailable(error)) return {} as Result;
-      throw error;
+      if (!ENDINGS.has(method) || !isUnavailable(error)) throw error;
+      succeeded?.();
+      return {} as Result;
     }
   }
 
@@ -99,7 +100,8 @@ export class Client extends Methods {
    * after a long backlog, the types in it are invalidated instead.
    */
   async deliver(params: Put): Promise<Written | undefined> {
-    const parcel = { params: encode(params), arrivedAt: Date.now() };
+    const behind = this.#session.responsive ? undefined : this.#session.connection;
+    const parcel = { params: encode(params), arrivedAt: Date.now(), behind };
     try {
       if (params.epoch !== undefined) return await this.put(params);
     } catch (error) {
@@ -177,7 +179,7 @@ export class Client extends Methods {
     if (!purged) return;
     this.#holdings.clear();
     this.#backlog.clear();
-    for (const listener of this.#purgeListeners) tell(listener, epoch);
+    for (const listener of [...this.#purgeListeners]) tell(listener, epoch);
   }
 }
 

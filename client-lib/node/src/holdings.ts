@@ -5,7 +5,8 @@ import type { JsonObject } from "./json.js";
 export class Holdings {
   /** Each layer's writes, with the layers in order of creation. */
   readonly #layers = new Map<string, [method: string, params: string][]>();
-  readonly #retains = new Set<{ id: string; held: boolean }>();
+  /** By id, how often an object is retained. */
+  readonly #retains = new Map<string, number>();
 
   /** Takes note of a request as it is made, and returns what to do if it succeeds. */
   track(method: string, params: JsonObject): (() => void) | undefined {
@@ -22,14 +23,11 @@ export class Holdings {
       return () => writes.push([method, replay]);
     }
     if (typeof id !== "string") return;
-    if (method === "retain") {
-      const retain = { id, held: false };
-      this.#retains.add(retain);
-      return () => (retain.held = true);
-    }
+    if (method === "retain") return () => this.#retains.set(id, (this.#retains.get(id) ?? 0) + 1);
     if (method === "release") {
-      const retain = [...this.#retains].find((retain) => retain.id === id);
-      if (retain) this.#retains.delete(retain);
+      // One that a hung daemon answers late has succeeded twice.
+      let released = false;
+      return () => (released ||= this.#release(id));
     }
     return;
   }
@@ -38,13 +36,21 @@ export class Holdings {
     for (const [method, params] of [...this.#layers.values()].flat()) {
       connection.request(method, params);
     }
-    for (const { id, held } of this.#retains) {
-      if (held) connection.request("retain", encode({ id }));
+    for (const [id, count] of this.#retains) {
+      for (let n = 0; n < count; n++) connection.request("retain", encode({ id }));
     }
   }
 
   clear(): void {
     this.#layers.clear();
     this.#retains.clear();
+  }
+
+  /** Undoes one retain, and says whether there was one. */
+  #release(id: string): boolean {
+    const count = this.#retains.get(id) ?? 0;
+    if (count > 1) this.#retains.set(id, count - 1);
+    else this.#retains.delete(id);
+    return count > 0;
   }
 }

@@ -19,6 +19,11 @@ export function deadline(ms: number, expire: () => void): () => void {
   return () => clearInterval(timer);
 }
 
+/** The milliseconds since `Date.now()` was `then`. None, if the clock has been set back. */
+export function since(then: number): number {
+  return Math.max(0, Date.now() - then);
+}
+
 /** Lets a process end in spite of this timer or port. In a browser there is nothing to do. */
 export function unref(handle: unknown): void {
   (handle as { unref?: () => void }).unref?.();

@@ -57,6 +57,21 @@ describe("with a hung daemon, the client", () => {
     await until(() => cache.hello());
   });
 
+  it("delivers a result after the one that was in the socket already", async (t) => {
+    const daemon = await Daemon.start(t);
+    const other = daemon.connect();
+    await other.put(result("one"));
+    const cache = daemon.connect({ timeoutMs: 200 });
+    const { epoch } = await until(() => cache.get({ query }));
+    await daemon.hang();
+    await cache.deliver({ ...mutation("two"), epoch });
+    await cache.deliver({ ...mutation("three"), epoch });
+    await sleep(200);
+    daemon.wake();
+    await until(() => cache.hello());
+    assert.equal(await titleIn(other), "three");
+  });
+
   it("reports a purge that it cannot vouch for", async (t) => {
     const daemon = await Daemon.start(t);
     await daemon.hang();
@@ -122,6 +137,36 @@ describe("after a restart, the client", () => {
     await daemon.start();
     await until(() => assert.deepEqual(events, ["start one", "reconnect two"]));
     assert.equal(await titleIn(daemon.connect(), { optimistic: true }), "kept");
+  });
+
+  it("retains an object as often as it had, less its releases", async (t) => {
+    const daemon = await Daemon.start(t);
+    const cache = daemon.connect();
+    const id = "Issue:1";
+    await cache.put(mutation("one"));
+    await cache.retain({ id });
+    await cache.retain({ id });
+    await daemon.kill();
+    await assert.rejects(cache.retain({ id }), unavailable);
+    await daemon.start();
+    await cache.release({ id });
+    assert.deepEqual((await cache.gc()).removed, []);
+    await cache.release({ id });
+    assert.deepEqual((await cache.gc()).removed, [id]);
+  });
+
+  it("does not count a retain that failed", async (t) => {
+    const daemon = new Daemon(t);
+    const cache = daemon.connect();
+    const id = "Issue:1";
+    await assert.rejects(cache.retain({ id }), unavailable);
+    await daemon.start();
+    await cache.put(mutation("one"));
+    await cache.retain({ id });
+    await cache.release({ id });
+    await daemon.kill();
+    await daemon.start();
+    assert.deepEqual((await cache.gc()).removed, [id]);
   });
 
   it("learns of a purge that it missed, and brings nothing back", async (t) => {
