@@ -13,7 +13,7 @@ import type { ActiveQuery, ApolloClientLike } from "./shapes.js";
 interface Follow extends Request {
   queries: ActiveQuery[];
   stop: Stop;
-  latest?: State;
+  latest?: WatchEvent;
   /** A state came while the link was fetching, and was put off. */
   missed?: boolean;
   /** One of those was an invalidation or an eviction, which the response does not undo. */
@@ -53,12 +53,13 @@ export class Follower {
   }
 
   /** Holds back changes to a query while the link fetches it. Returns what ends that. */
-  hold({ key }: Request): (succeeded: boolean) => void {
+  hold({ key }: Request): (stored: boolean) => void {
+    const { generation } = this.mirror;
     this.#fetching.set(key, (this.#fetching.get(key) ?? 0) + 1);
     this.#schedule();
     const asked = this.#follows.get(key);
     if (asked) asked.dormant = false;
-    return (succeeded) => {
+    return (stored) => {
       const left = (this.#fetching.get(key) ?? 1) - 1;
       if (left > 0) {
         this.#fetching.set(key, left);
@@ -66,7 +67,14 @@ export class Follower {
       }
       this.#fetching.delete(key);
       const follow = this.#follows.get(key);
-      if (follow?.missed && succeeded) this.#catchUp(follow).catch(this.surroundings.report);
+      if (!follow?.missed) return;
+      follow.missed = false;
+      if (stored) {
+        this.#catchUp(follow).catch(this.surroundings.report);
+      } else if (follow.latest?.cause === "write" && generation === this.mirror.generation) {
+        // No response has taken the place of that write.
+        this.#hear(follow, follow.latest);
+      }
     };
   }
 
@@ -117,17 +125,18 @@ export class Follower {
 
   #follow(request: Request): Follow {
     const { cache, report } = this.surroundings;
-    const listener = (event: WatchEvent) => {
-      try {
-        this.#changed(follow, event);
-      } catch (error) {
-        report(error);
-      }
-    };
-    const stop = cache.watch(request.operation, listener, report);
+    const stop = cache.watch(request.operation, (event) => this.#hear(follow, event), report);
     const follow: Follow = { ...request, queries: [], stop };
     this.#follows.set(request.key, follow);
     return follow;
+  }
+
+  #hear(follow: Follow, event: WatchEvent): void {
+    try {
+      this.#changed(follow, event);
+    } catch (error) {
+      this.surroundings.report(error);
+    }
   }
 
   #changed(follow: Follow, event: WatchEvent): void {
@@ -168,7 +177,7 @@ export class Follower {
   /** Acts on what other apps did during a fetch, which the daemon ranks above the response. */
   async #catchUp(follow: Follow): Promise<void> {
     const { latest, outdated } = follow;
-    follow.missed = follow.outdated = false;
+    follow.outdated = false;
     if (!outdated && (!latest?.data || equal(latest.data, this.mirror.taken(follow.key)))) return;
     const { generation } = this.mirror;
     const answer = await this.surroundings.cache.get(follow.operation);

@@ -30,7 +30,7 @@ export interface LinkOptions extends OperationOptions {
   onPurge?: () => void;
   /**
    * Hears of each failure of the cache, none of which fails an operation. Without it, each kind
-   * but `unavailable` is logged once.
+   * but `unavailable` and `closed` is logged once.
    */
   onError?: (error: CacheError) => void;
 }

@@ -1,5 +1,6 @@
 import { isObject, type JsonObject } from "../json.js";
 import type { Answer } from "../methods/index.js";
+import { since } from "../timers.js";
 import type { Follower } from "./follower.js";
 import type { Intent } from "./internals.js";
 import type { Mirror } from "./mirror.js";
@@ -31,7 +32,8 @@ export class QueryRun {
   #network: Subscription | undefined;
   #answer: Answer | undefined;
   #lease: string | undefined;
-  #release: ((succeeded: boolean) => void) | undefined;
+  #release: ((stored: boolean) => void) | undefined;
+  #sentAt = 0;
   #shown = false;
   #answered = false;
   /** The last `put`, which tells whether the daemon has what Apollo has. */
@@ -77,7 +79,7 @@ export class QueryRun {
     this.#answer = answer;
     this.#lease = answer?.lease;
     if (!this.#observer || this.#answered) return;
-    if (waits && answer?.status === "hit") {
+    if (waits && answer?.status === "hit" && !this.#isOutlived()) {
       this.#showStored();
       this.#stored = Promise.resolve(true);
       this.#end((observer) => observer.complete());
@@ -108,6 +110,7 @@ export class QueryRun {
   }
 
   #fetch(): void {
+    this.#sentAt = Date.now();
     try {
       this.#network = this.setting.send({
         next: (result) => this.#received(result),
@@ -162,7 +165,9 @@ export class QueryRun {
       // Without an epoch, nothing could tell whether a logout has come since the request began.
       if (epoch === undefined) return false;
       const lease = this.#lease;
-      const put = cache.put({ ...putOf(request, options, data), lease, epoch });
+      // With no lease, its age keeps the response from undoing what was written meanwhile.
+      const ageMs = lease === undefined ? since(this.#sentAt) : undefined;
+      const put = cache.put({ ...putOf(request, options, data), lease, ageMs, epoch });
       mirror?.expectEcho(data, put);
       ({ stored } = await put);
       if (lease === this.#lease) this.#lease = undefined;

@@ -15,10 +15,11 @@ export function relay(setting: RelaySetting, observer: Observer): Subscription {
   const { cache, report, request, options, mirror, send } = setting;
   // A subscription stays with the epoch that it began in, as it does with the login.
   let began = cache.epoch();
-  return send({
+  let purged = false;
+  const subscription = send({
     next(result) {
       const data = soundData(result);
-      if (data) {
+      if (data && !purged) {
         const put = began.then((epoch) =>
           cache.deliver({ ...putOf(request, options, data), epoch }),
         );
@@ -32,4 +33,11 @@ export function relay(setting: RelaySetting, observer: Observer): Subscription {
     error: (error) => observer.error(error),
     complete: () => observer.complete(),
   });
+  const stop = cache.onPurge(() => (purged = true));
+  return {
+    unsubscribe() {
+      stop();
+      subscription.unsubscribe();
+    },
+  };
 }

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { gql, ISSUE, ISSUES, JOINED_PAGES } from "../support/app.js";
 import { until } from "../support/until.js";
 import { createWorld, rendered } from "../support/world.js";
@@ -143,6 +144,39 @@ describe("`cacheFirst`", () => {
     await observer.invalidate({ type: "Issue" });
     server.rename("1", "fresh");
     await rendered(app({ cacheFirst: true }).watch({ query: ISSUE }), "one", "fresh");
+  });
+
+  it("does not let a slow refresh that got no lease overwrite a newer mutation", async (t) => {
+    const { server, observer, app, seed, stored, settle } = await createWorld(t);
+    await seed();
+    await observer.invalidate({ type: "Issue" });
+    const release = server.hold();
+    const { key } = (await observer.entries()).entries[0];
+    assert.ok((await observer.get({ ...(await observer.entry({ key })), lease: "onMiss" })).lease);
+    const title = app({ cacheFirst: true }).title();
+    await until(() => server.requests === 1);
+    server.pass();
+    // An age is off by the time that its `put` takes to arrive.
+    await sleep(2000);
+    await app().rename("newer");
+    await settle();
+    release();
+    await title;
+    await settle();
+    assert.equal((await stored()).data.issue.title, "newer");
+  });
+
+  it("fetches if Apollo's cache is emptied during the lookup", async (t) => {
+    const { daemon, server, app, seed } = await createWorld(t);
+    await seed();
+    server.rename("1", "fresh");
+    const { apollo, title } = app({ cacheFirst: true });
+    await daemon.hang();
+    const asked = title();
+    await sleep(20);
+    await apollo.cache.reset();
+    daemon.wake();
+    assert.equal(await asked, "fresh");
   });
 
   it("passes the lease on when its holder fails, or loses interest", async (t) => {

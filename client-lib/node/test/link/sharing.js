@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { gql, ISSUE, ISSUES, JOINED_PAGES } from "../support/app.js";
+import { gql, ISSUE, ISSUES, JOINED_PAGES, RENAMED } from "../support/app.js";
 import { until } from "../support/until.js";
 import { createWorld, rendered } from "../support/world.js";
 
@@ -38,15 +38,7 @@ describe("an active query", () => {
     const other = app({ cacheFirst: true });
     const own = other.watch({ query: ISSUE });
     await rendered(own, "one");
-    const query = gql`
-      subscription {
-        renamed {
-          id
-          title
-        }
-      }
-    `;
-    const subscription = other.apollo.subscribe({ query }).subscribe(() => {});
+    const subscription = other.apollo.subscribe({ query: RENAMED }).subscribe(() => {});
     await until(() => server.subscribers === 1);
     await settle();
     for (let n = 1; n <= 9; n++) server.rename("1", `${n}`);
@@ -162,6 +154,22 @@ describe("an active query", () => {
     await rendered(view, "one", "fresh");
   });
 
+  it("shows a change that came during a request that failed", async (t) => {
+    const { server, app, view, viewer, storedTitle, settle } = await showing(t);
+    const release = server.hold();
+    server.failWith = 503;
+    const refetch = assert.rejects(view.query.refetch());
+    await until(() => server.requests === 2);
+    server.pass();
+    server.failWith = undefined;
+    await app().rename("theirs");
+    await storedTitle("theirs");
+    await settle();
+    release();
+    await refetch;
+    await until(() => viewer.apollo.readQuery({ query: ISSUE }).issue.title === "theirs");
+  });
+
   it("refetches on expiry", async (t) => {
     const { server, app } = await createWorld(t);
     const view = app({ ttlMs: 500 }).watch({ query: ISSUE });
@@ -274,6 +282,30 @@ describe("logout", () => {
     assert.deepEqual((await observer.extract()).store, {});
     assert.deepEqual(viewer.apollo.extract(), {});
   });
+
+  for (const purged of [true, false]) {
+    it(`decides whether a subscription that began with no daemon is shared (purged: ${purged})`, async (t) => {
+      const { daemon, server, observer, app, settle } = await createWorld(t, { running: false });
+      const { apollo, cache } = app();
+      await cache.epoch();
+      let results = 0;
+      const subscription = apollo.subscribe({ query: RENAMED }).subscribe(() => results++);
+      await until(() => server.subscribers === 1);
+      await daemon.start();
+      await settle();
+      if (purged) await observer.purge();
+      await settle();
+      for (const title of ["first", "second"]) {
+        const before = results;
+        server.rename("1", title);
+        await until(() => results > before);
+        await settle();
+      }
+      const { store } = await observer.extract();
+      assert.equal(store["Issue:1"]?.title, purged ? undefined : "second");
+      subscription.unsubscribe();
+    });
+  }
 
   it("clears an app that was never attached", async (t) => {
     const { observer, app, storedTitle } = await createWorld(t);

@@ -36,6 +36,14 @@ export const RENAME = gql`
     }
   }
 `;
+export const RENAMED = gql`
+  subscription {
+    renamed {
+      id
+      title
+    }
+  }
+`;
 
 const append = (existing = [], incoming) => [...existing, ...incoming];
 export const JOINED_PAGES = { Query: { fields: { issues: { keyArgs: false, merge: append } } } };
