@@ -6,6 +6,9 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::RawValue;
 
+/// The daemon stores nothing that is nested deeper. A server's response may be.
+pub const MAX_DEPTH: usize = 256;
+
 /// The members of an object in their order, with the values left as text.
 #[derive(Debug, Default)]
 pub struct Members<'a>(pub Vec<(String, &'a RawValue)>);

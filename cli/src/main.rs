@@ -12,16 +12,20 @@ mod select;
 mod snapshot;
 mod variables;
 
-use std::process::ExitCode;
+use std::borrow::Cow;
+use std::env;
+use std::ffi::OsString;
+use std::process::{self, ExitCode};
 
 use clap::Parser;
 
 use crate::commands::Cli;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::Output;
+use crate::output::text::escape;
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| refuse(&error));
     let mut out = Output::new(cli.json);
     let ended = run(cli, &mut out);
     out.end_progress();
@@ -35,6 +39,17 @@ fn main() -> ExitCode {
         failure.exit
     });
     ExitCode::from(exit as u8)
+}
+
+/// Ends with clap's message, or its help. The message repeats a wrong argument as it is.
+fn refuse(error: &clap::Error) -> ! {
+    let harmless = |word: OsString| matches!(escape(&word.to_string_lossy()), Cow::Borrowed(_));
+    if !error.use_stderr() || env::args_os().all(harmless) {
+        error.exit();
+    }
+    let mut out = Output::new(false);
+    error.to_string().lines().for_each(|line| out.remark(line));
+    process::exit(Exit::Usage as i32)
 }
 
 fn run(cli: Cli, out: &mut Output) -> Result {

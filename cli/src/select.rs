@@ -51,6 +51,10 @@ fn parse(path: &str) -> std::result::Result<JpQuery, String> {
 }
 
 fn apply(path: &JpQuery, data: &Json) -> Result<Vec<Json>> {
+    if json::depth(data.as_str()) > json::MAX_DEPTH {
+        let cause = format!("the data is nested more than {} deep", json::MAX_DEPTH);
+        return Err(Failure::failed(format!("cannot apply --select: {cause}")));
+    }
     let root = Node::read(&mut json::tokens(data.as_str())).unwrap_or_default();
     let matches = js_path_process(path, &root)
         .map_err(|error| Failure::usage(format!("cannot apply --select: {error}")))?;
@@ -66,7 +70,7 @@ enum Node {
 }
 
 impl Node {
-    /// The next value, or `None` at the end of an array or object. The daemon bounds the depth.
+    /// The next value, or `None` at the end of an array or object.
     fn read<'a>(tokens: &mut impl Iterator<Item = &'a str>) -> Option<Self> {
         Some(match tokens.find(|token| !matches!(*token, "," | ":"))? {
             "]" | "}" => return None,

@@ -126,28 +126,12 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
 
     let asks_cache = kind == OperationKind::Query
         && !matches!(args.policy, Policy::NetworkOnly | Policy::NoCache);
-    let cached = response.source == Source::Cache;
-    let status = match (cached, response.stale) {
-        (true, false) => Some(Status::Hit),
-        (true, true) => Some(Status::Stale),
-        (false, _) => asks_cache.then_some(Status::Miss),
-    };
-    let age_ms = response.age.as_millis() as u64;
-    let source = if cached { "cache" } else { "network" };
-    if out.json {
-        let (errors, data) = (&response.errors, args.select.narrow(response.data)?);
-        out.value(&Report { status, source, age_ms, elapsed_us, errors, data })?;
-    } else {
-        args.select.print(out, &response.data)?;
-        let lead = status.map(|status| headline(status, cached.then_some(age_ms)) + ": ");
-        out.remark(
-            lead.unwrap_or_default()
-                + format!("from the {source} in {}", units::latency(elapsed_us)),
-        );
-    }
-    response.warnings.iter().for_each(|warning| out.warn(warning));
-
+    let printed = print(out, &args.select, &response, asks_cache, elapsed_us);
+    // The cache gets the response, or the refresh, even if the reader has left.
     client.flush().await?;
+    printed?;
+
+    let cached = response.source == Source::Cache;
     match exchange.get() {
         Some(Exchange { fault: Some(fault), .. }) if cached => {
             out.warn(&format!("not refreshed: {fault}"))
@@ -165,6 +149,36 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
     } else {
         Err(Error::GraphQl(response.errors).into())
     }
+}
+
+fn print(
+    out: &mut Output,
+    select: &SelectArgs,
+    response: &Response<Json>,
+    asked_cache: bool,
+    elapsed_us: u64,
+) -> Result<()> {
+    let cached = response.source == Source::Cache;
+    let status = match (cached, response.stale) {
+        (true, false) => Some(Status::Hit),
+        (true, true) => Some(Status::Stale),
+        (false, _) => asked_cache.then_some(Status::Miss),
+    };
+    let age_ms = response.age.as_millis() as u64;
+    let source = if cached { "cache" } else { "network" };
+    if out.json {
+        let (errors, data) = (&response.errors, select.narrow(response.data.clone())?);
+        out.value(&Report { status, source, age_ms, elapsed_us, errors, data })?;
+    } else {
+        select.print(out, &response.data)?;
+        let lead = status.map(|status| headline(status, cached.then_some(age_ms)) + ": ");
+        out.remark(
+            lead.unwrap_or_default()
+                + format!("from the {source} in {}", units::latency(elapsed_us)),
+        );
+    }
+    response.warnings.iter().for_each(|warning| out.warn(warning));
+    Ok(())
 }
 
 fn http(endpoint: &str, headers: &[String], timeout_ms: u64) -> Result<Http> {

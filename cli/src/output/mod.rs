@@ -167,7 +167,8 @@ impl Output {
         let text = serde_json::to_string(value)?;
         // Styling each token would be most of the work of a long listing.
         Ok(if self.is_terminal() {
-            Text::json(&text, indented)
+            // Indentation grows with the square of the depth.
+            Text::json(&text, indented && json::depth(&text) <= json::MAX_DEPTH)
         } else {
             json::compact(&text).into()
         })

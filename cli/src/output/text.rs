@@ -83,10 +83,12 @@ impl Text {
         let mut room = width.saturating_sub(1);
         let mut kept = Self::default();
         for (style, run) in &self.0 {
-            let ends = run.char_indices().map(|(at, c)| at + c.len_utf8());
-            let end = ends.take_while(|&end| run[..end].width() <= room).last().unwrap_or(0);
+            // By bisection, as any number of characters may take no room.
+            let ends: Vec<_> = run.char_indices().map(|(at, c)| at + c.len_utf8()).collect();
+            let fitting = &ends[..ends.partition_point(|&end| run[..end].width() <= room)];
+            let end = fitting.last().copied().unwrap_or(0);
             kept.push(*style, &run[..end]);
-            room -= run[..end].width();
+            room = room.saturating_sub(run[..end].width());
             if end < run.len() {
                 break;
             }
@@ -207,6 +209,13 @@ mod tests {
     fn truncation_counts_columns() {
         let cut = |width| (Text::from("a") + "日本語" + "b").truncated(width).render(false);
         assert_eq!([cut(8), cut(7), cut(5), cut(0)], ["a日本語b", "a日本…", "a日…", "…"]);
+    }
+
+    #[test]
+    fn truncation_keeps_any_number_of_combining_marks() {
+        let marked = format!("e{}", "\u{301}".repeat(200_000));
+        let cut = Text::from(format!("{marked}abc")).truncated(3).render(false);
+        assert!(cut == format!("{marked}a…"));
     }
 
     #[test]

@@ -12,7 +12,7 @@ use crate::output::units;
 /// The key under which both persistence libraries keep their blob, unless told otherwise.
 const STORAGE_KEY: &str = "apollo-cache-persist";
 // The daemon's limits on one message, less what the rest of a part may take of them.
-const MAX_DEPTH: usize = 254;
+const MAX_DEPTH: usize = json::MAX_DEPTH - 2;
 const MAX_FIELD_VALUES: usize = 3_500_000;
 const MAX_FIELD_BYTES: usize = MAX_MESSAGE_BYTES - (4 << 20);
 

@@ -118,6 +118,14 @@ fn cached_text_cannot_drive_the_terminal() {
 }
 
 #[test]
+fn a_wrong_argument_cannot_drive_the_terminal() {
+    let desk = Desk::new();
+    desk.file("key", "a\x1b]0;x\x07\u{9b}2J\u{202e}");
+    let shown = desk.terminal("gqlcache ls \"$(cat key)\"", "").exits(2).prints("hexadecimal").out;
+    assert!(!shown.contains(['\x07', '\u{9b}', '\u{202e}']), "{shown:?}");
+}
+
+#[test]
 fn only_a_terminal_gets_colour_headers_and_alignment() {
     let (desk, mut app) = Desk::with_books();
     app.put_book(&"long".repeat(30), "Ulysses");

@@ -1,6 +1,7 @@
 //! `query`, against a real GraphQL server.
 
 use gqlcache_tests::Server;
+use serde_json::json;
 
 use crate::harness::{Desk, Ran};
 
@@ -50,6 +51,34 @@ fn stale_data_is_printed_and_the_refresh_reported() {
     query(&desk, &server, book).exits(0).says("stale").says("refreshed in");
     server.set_response(Some((502, "Bad Gateway")));
     query(&desk, &server, book).exits(0).prints("Dune").says("not refreshed: HTTP status 502");
+}
+
+#[test]
+fn a_reader_that_leaves_does_not_cut_the_refresh_short() {
+    let (desk, server) = (Desk::new(), Server::start());
+    // More than is buffered, so that printing meets the closed pipe.
+    let old = json!({"text": "x".repeat(200_000)}).to_string();
+    desk.pipe(old, "put -n shop '{ text }'").exits(0);
+    server.set_response(Some((200, r#"{"data": {"text": "new"}}"#)));
+
+    let line = format!("query -e {} '{{ text }}' -p cache-and-network", server.url());
+    let closed = std::io::pipe().unwrap().1;
+    assert!(desk.command(&line).stdout(closed).output().unwrap().status.success());
+    assert!(desk.json("get '{ text }'")["data"]["text"] == "new");
+}
+
+#[test]
+fn a_response_of_any_depth_is_printed_but_not_searched() {
+    let (desk, server) = (Desk::new(), Server::start());
+    let nested = |depth| format!(r#"{{"a":{}{}}}"#, "[".repeat(depth), "]".repeat(depth));
+    let respond = |data: &str| server.set_response(Some((200, &format!(r#"{{"data":{data}}}"#))));
+
+    respond(&nested(300));
+    let line = format!("NO_COLOR=1 gqlcache query -n shop -e {} '{{ a }}'", server.url());
+    assert!(desk.terminal(&line, "").exits(0).out.contains(&nested(300)));
+
+    respond(&nested(200_000));
+    query(&desk, &server, "'{ a }' --select '$.a'").exits(4).says("nested more than 256 deep");
 }
 
 #[test]
