@@ -14,7 +14,21 @@ pub(super) struct Batcher {
     delay: Duration,
     max_size: usize,
     /// The batches that may still take a query.
-    open: Mutex<Vec<(HeaderMap, mpsc::UnboundedSender<Member>, usize)>>,
+    open: Mutex<Vec<Batch>>,
+}
+
+struct Batch {
+    terms: Terms,
+    members: mpsc::UnboundedSender<Member>,
+    size: usize,
+}
+
+/// What the queries of a batch have in common. Clones of an `Http` may differ in each.
+#[derive(PartialEq)]
+struct Terms {
+    headers: HeaderMap,
+    timeout: Duration,
+    obey_cache_control: bool,
 }
 
 type Outcome = Result<ServerResponse, HttpError>;
@@ -37,20 +51,22 @@ impl Batcher {
     ) -> oneshot::Receiver<Outcome> {
         let (outcome, receiver) = oneshot::channel();
         let mut member = Some(Member { body, outcome });
+        let Endpoint { timeout, obey_cache_control, .. } = *endpoint;
+        let terms = Terms { headers, timeout, obey_cache_control };
         let mut open = lock(&self.open);
-        if let Some((_, batch, size)) = open.iter_mut().find(|(theirs, ..)| *theirs == headers) {
-            member = member.and_then(|member| batch.send(member).err()).map(|late| late.0);
-            *size += 1;
+        if let Some(batch) = open.iter_mut().find(|batch| batch.terms == terms) {
+            member = member.and_then(|member| batch.members.send(member).err()).map(|late| late.0);
+            batch.size += 1;
         }
         if let Some(member) = member {
-            let (batch, members) = mpsc::unbounded_channel();
-            let _ = batch.send(member);
+            let (members, arrivals) = mpsc::unbounded_channel();
+            let _ = members.send(member);
             // A task of its own, so that one caller giving up does not fail the others.
-            tokio::spawn(run(endpoint.clone(), headers.clone(), members, self.delay));
-            open.push((headers, batch, 1));
+            tokio::spawn(run(endpoint.clone(), terms.headers.clone(), arrivals, self.delay));
+            open.push(Batch { terms, members, size: 1 });
         }
         // Dropping a full batch's sender makes it leave at once.
-        open.retain(|(_, batch, size)| !batch.is_closed() && *size < self.max_size);
+        open.retain(|batch| !batch.members.is_closed() && batch.size < self.max_size);
         receiver
     }
 }

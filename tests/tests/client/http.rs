@@ -132,6 +132,19 @@ async fn queries_with_other_headers_go_apart() {
 }
 
 #[tokio::test]
+async fn a_clone_with_other_settings_does_not_lend_them_to_a_batch() {
+    let world = World::start();
+    world.server.set_cache_control("no-store");
+    let http = Http::new(&world.server.url()).unwrap().batch(Duration::from_millis(200), 2);
+    let [heedless, obedient] = [http.clone().ignore_cache_control(), http]
+        .map(|http| world.builder().transport(http).build().unwrap());
+    tokio::try_join!(heedless.query(book_by_id(1)), obedient.query(book_by_id(2))).unwrap();
+
+    assert_eq!(heedless.get(book_by_id(1)).await.unwrap().status, Status::Hit);
+    assert_eq!(obedient.get(book_by_id(2)).await.unwrap().status, Status::Miss);
+}
+
+#[tokio::test]
 async fn a_refused_batch_fails_each_of_its_queries() {
     let world = World::start();
     world.server.set_response(Some((400, r#"{"errors": [{"message": "no batches"}]}"#)));
