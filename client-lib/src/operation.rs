@@ -69,7 +69,8 @@ impl<T> Operation<T> {
         self
     }
 
-    /// Counts older data as stale.
+    /// Counts older data as stale. A `watch_query` applies it when it starts and when it reconnects,
+    /// and a plain `watch` does not.
     pub fn max_age(mut self, age: Duration) -> Self {
         self.0.max_age = Some(age);
         self

@@ -91,13 +91,15 @@ impl Client {
 
     async fn cache_then_network<T: DeserializeOwned>(
         &self,
-        spec: Spec,
+        mut spec: Spec,
         policy: FetchPolicy,
     ) -> Result<Response<T>> {
         let Lookup { cached, ticket } = self.look_up(&spec, LeaseMode::OnMiss).await;
         let Some(cached) = cached else {
             return self.fetch_missing(&spec, ticket).await?.parse();
         };
+        // A second look-up may come after a purge, but is still the old account's query.
+        spec.epoch.get_or_insert(ticket.epoch);
         if let Ok(response) = cached.parse() {
             if ticket.lease.is_some() {
                 self.refresh(spec, Some(ticket));
@@ -233,7 +235,6 @@ impl Client {
         let Some(data) = response.storable() else { return (false, Vec::new()) };
         let mut put = spec.put(data, ticket.epoch);
         put.ttl_ms = put.ttl_ms.or(response.max_age.map(millis));
-        put.persist = if self.is_paused() { Some(false) } else { put.persist };
         let sent = self.link().deliver(Delivery::query(put, ticket.issued), ticket.lease);
         report(async { self.link().wait(sent?, Patience::Brief).await }.await)
     }

@@ -98,11 +98,8 @@ impl Client {
         let link = self.link();
         let data = response.data.as_ref().filter(|data| !data.is_null());
         let wanted = spec.policy != Some(FetchPolicy::NoCache);
-        let sent = response.storable().filter(|_| wanted).map(|data| {
-            let mut put = spec.put(data, epoch);
-            put.persist = if self.is_paused() { Some(false) } else { put.persist };
-            link.deliver(Delivery::mutation(put), None)
-        });
+        let sent = (response.storable().filter(|_| wanted))
+            .map(|data| link.deliver(Delivery::mutation(spec.put(data, epoch)), None));
         // The layer goes after the result has come, so the old value never shows in between.
         drop(layer);
         if data.is_some() {

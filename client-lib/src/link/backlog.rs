@@ -47,6 +47,11 @@ impl Delivery {
     pub fn mutation(put: Put) -> Self {
         Self { put, as_of: Instant::now(), mutation: true, attempts: 0 }
     }
+
+    fn bytes(&self) -> usize {
+        let Put { query, variables, data, .. } = &self.put;
+        query.len() + variables.as_ref().map_or(0, |it| it.as_str().len()) + data.as_str().len()
+    }
 }
 
 impl Backlog {
@@ -72,7 +77,7 @@ impl Backlog {
     }
 
     fn bytes(&self) -> usize {
-        self.deliveries.iter().map(|d| d.put.query.len() + d.put.data.as_str().len()).sum()
+        self.deliveries.iter().map(Delivery::bytes).sum()
     }
 
     fn give_up(&mut self, delivery: &Delivery) {
@@ -89,7 +94,7 @@ impl Backlog {
 
     fn invalidate(&mut self, mut invalidation: Invalidate) {
         if self.invalidations.len() >= MAX_EXACT_INVALIDATIONS {
-            invalidation.args = None;
+            invalidation = widened(invalidation);
         }
         if !self.invalidations.contains(&invalidation) {
             self.invalidations.push(invalidation);
@@ -102,10 +107,14 @@ impl Link {
     /// lose it. Gives the answer to come, if the daemon is there to give one.
     pub fn deliver(
         self: &Arc<Self>,
-        delivery: Delivery,
+        mut delivery: Delivery,
         lease: Option<LeaseGuard>,
     ) -> Result<Pending<Stored>> {
         let mut state = self.state();
+        // It stays off the disk even if it is sent only after the client has resumed.
+        if state.paused {
+            delivery.put.persist = Some(false);
+        }
         let mut failure = state.failure.clone();
         if let Health::Up(connection) = &state.health {
             let mut put = delivery.put.clone();
@@ -152,9 +161,13 @@ impl Link {
             let Ok(call) = invalidation.clone().into_call() else { continue };
             let (link, again) = (self.clone(), invalidation.clone());
             let on_reply = move |reply: Result<Reply>| {
-                if reply.is_err_and(|error| error.is_unavailable()) {
-                    link.invalidate_surely(vec![again], None);
-                }
+                let again = match reply.and_then(|reply| Ok(Invalidate::output(reply)?)) {
+                    Err(error) if error.is_unavailable() => again,
+                    // Its epoch is old, which may only mean that it was a guess.
+                    Ok(written) if !written.stored && again.epoch.is_some() => widened(again),
+                    _ => return,
+                };
+                link.invalidate_surely(vec![again], None);
             };
             if let Err(Error::Disconnected) = connection.send(&call, on_reply) {
                 state.backlog.invalidate(invalidation);
@@ -193,6 +206,11 @@ impl Link {
         }
         self.flush(state);
     }
+}
+
+/// The same for any arguments. With none, it holds nothing of an account and is safe in any epoch.
+fn widened(invalidation: Invalidate) -> Invalidate {
+    Invalidate { args: None, epoch: None, ..invalidation }
 }
 
 /// The `__typename`s below the root of a response.
@@ -237,5 +255,15 @@ mod tests {
         assert_eq!(backlog.deliveries.len(), MAX_DELIVERIES);
         let oldest = Invalidate { type_name: Some("Oldest".into()), ..Default::default() };
         assert_eq!(backlog.invalidations, [oldest]);
+    }
+
+    #[test]
+    fn variables_count_towards_the_size_of_the_backlog() {
+        let upload = serde_json::json!({"file": "x".repeat(MAX_BYTES / 2)});
+        let put = Put { variables: Some(upload.into()), ..put("File") };
+        let mut backlog = Backlog::default();
+        backlog.keep(Delivery::mutation(put.clone()));
+        backlog.keep(Delivery::mutation(put));
+        assert_eq!((backlog.deliveries.len(), backlog.invalidations.len()), (1, 1));
     }
 }

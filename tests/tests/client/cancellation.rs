@@ -1,9 +1,5 @@
 //! Dropping futures and handles leaks nothing.
 
-use std::future::poll_fn;
-use std::pin::pin;
-use std::task::Poll;
-
 use gqlcache_client::protocol::GetStatus;
 use gqlcache_client::{Client, Error, Eviction, LeaseMode, Operation, Source, Status};
 use gqlcache_tests::{Daemon, World};
@@ -14,19 +10,6 @@ use crate::support::*;
 /// A leaked lease would block these tests for good, not merely until it times out.
 fn world() -> World {
     World::with(Daemon::builder().config("[limits]\nlease_timeout = \"1h\"").start())
-}
-
-/// Drops a future at its `n`th pause, and says whether it ended before that.
-async fn ends_within(n: usize, future: impl Future) -> bool {
-    let (mut future, mut polls) = (pin!(future), 0);
-    poll_fn(|cx| {
-        polls += 1;
-        match future.as_mut().poll(cx) {
-            Poll::Pending if polls < n => Poll::Pending,
-            poll => Poll::Ready(poll.is_ready()),
-        }
-    })
-    .await
 }
 
 async fn watch_counts(client: &Client) -> Vec<u64> {

@@ -1,10 +1,12 @@
 //! `query`: what each fetch policy answers, and how many requests it sends.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use gqlcache_client::FetchPolicy::*;
+use gqlcache_client::protocol::GetStats;
 use gqlcache_client::{Client, Error, Json, Operation, Source, Status};
-use gqlcache_tests::{PATIENCE, World};
+use gqlcache_tests::{PATIENCE, World, wait_until};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -99,6 +101,24 @@ async fn an_answer_under_way_at_logout_is_not_stored() {
     // A request that begins afterwards is stored, by a new client too.
     world.client().query(book()).await.unwrap();
     assert_eq!(status(&other, BOOK).await, Status::Hit);
+}
+
+#[tokio::test]
+async fn the_refresh_of_a_query_from_before_logout_is_not_stored() {
+    let world = World::start();
+    let (client, other) = (world.client(), world.builder().build_blocking().unwrap());
+    client.put(book(), &json!({"book": null})).await.unwrap();
+
+    let mut query = pin!(client.query(book().fetch_policy(CacheAndNetwork)));
+    assert!(!ends_within(1, &mut query).await);
+    // The test's runtime has one thread, so the client reads the hit and the purge together.
+    wait_until("the cache has answered", || other.call(GetStats {}).unwrap().total.hits == 1);
+    other.purge().unwrap();
+    std::thread::sleep(Duration::from_millis(100));
+    assert_eq!(query.await.unwrap().source, Source::Cache);
+
+    client.flush().await.unwrap();
+    assert_eq!(status(&client, BOOK).await, Status::Miss);
 }
 
 #[tokio::test]

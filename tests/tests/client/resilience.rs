@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use gqlcache_client::protocol::GetStatus;
-use gqlcache_client::{Client, Edit, Error, ErrorKind, Event, Operation, Source, Status};
+use gqlcache_client::{
+    Client, Edit, Error, ErrorKind, Event, FetchPolicy, Invalidation, Operation, Source, Status,
+};
 use gqlcache_tests::{Daemon, World};
 use serde_json::{Value, json};
 
@@ -248,6 +250,35 @@ async fn a_mutation_from_an_unknown_epoch_invalidates_its_objects() {
 
     world.daemon.restart();
     eventually("it is stale", async || status(&newcomer, BOOK).await == Status::Stale).await;
+}
+
+#[tokio::test]
+async fn an_invalidation_by_arguments_from_an_unknown_epoch_is_not_lost() {
+    let mut world = World::start();
+    let earlier = world.client();
+    earlier.purge().await.unwrap();
+    earlier.query(book()).await.unwrap();
+    world.daemon.kill();
+    let newcomer = world.client();
+    let this_book = Invalidation::root_field("book").args(json!({"id": "1"}));
+    let mutation = rename("Arrakis").fetch_policy(FetchPolicy::NoCache).invalidates(this_book);
+    newcomer.mutate(mutation).await.unwrap();
+
+    world.daemon.restart();
+    newcomer.flush().await.unwrap();
+    assert_eq!(status(&newcomer, BOOK).await, Status::Stale);
+}
+
+#[tokio::test]
+async fn a_watch_that_finds_its_data_too_old_on_reconnecting_refreshes_it() {
+    let mut world = World::start();
+    let mut watch = world.client().watch_query(book().max_age(Duration::from_millis(1)));
+    next(&mut watch).await;
+    quiet_spell().await;
+    world.daemon.restart();
+    assert!(next(&mut watch).await.stale);
+    let fresh = next(&mut watch).await;
+    assert_eq!((fresh.source, fresh.stale), (Source::Network, false));
 }
 
 #[tokio::test]

@@ -1,3 +1,6 @@
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::Poll;
 use std::time::Duration;
 
 use gqlcache_client::{Client, Error, FetchPolicy, Operation, Response, Status, WatchQuery};
@@ -53,6 +56,19 @@ pub async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> bool) {
         }
     };
     assert!(tokio::time::timeout(PATIENCE, wait).await.is_ok(), "gave up waiting until {what}");
+}
+
+/// Drops a future at its `n`th pause, and says whether it ended before that.
+pub async fn ends_within(n: usize, future: impl Future) -> bool {
+    let (mut future, mut polls) = (pin!(future), 0);
+    poll_fn(|cx| {
+        polls += 1;
+        match future.as_mut().poll(cx) {
+            Poll::Pending if polls < n => Poll::Pending,
+            poll => Poll::Ready(poll.is_ready()),
+        }
+    })
+    .await
 }
 
 pub async fn title_becomes(client: &Client, expected: &str) {

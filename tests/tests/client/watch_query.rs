@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use gqlcache_client::FetchPolicy::*;
-use gqlcache_client::{Error, Eviction, Invalidation, Operation, Source, WatchQuery};
+use gqlcache_client::protocol::Put;
+use gqlcache_client::{Error, Eviction, Invalidation, LeaseMode, Operation, Source, WatchQuery};
 use gqlcache_tests::{PATIENCE, World};
 use serde_json::json;
 
@@ -66,6 +67,21 @@ async fn invalidation_shows_stale_data_and_two_apps_share_the_refetch() {
         assert_eq!(title(&next(watch).await.data), "Arrakis");
     }
     assert_eq!(world.server.requests(), 3);
+}
+
+#[tokio::test]
+async fn data_that_is_too_old_turns_fresh_when_another_app_renews_it_unchanged() {
+    let world = World::start();
+    let other = world.client();
+    let data = json!({"book": {"__typename": "Book", "id": "1", "title": "Dune"}});
+    let (query, age_ms) = (BOOK.into(), Some(3_600_000));
+    other.call(Put { query, age_ms, data: data.clone().into(), ..Put::default() }).await.unwrap();
+    let lease = other.get_with_lease(book(), LeaseMode::Always).await.unwrap().lease.unwrap();
+
+    let mut watch = world.client().watch_query(book().max_age(Duration::from_secs(600)));
+    assert!(next(&mut watch).await.stale);
+    lease.put(&data).await.unwrap();
+    assert!(!next(&mut watch).await.stale);
 }
 
 #[tokio::test]

@@ -27,6 +27,8 @@ pub(super) struct Driver {
     purges: u64,
     /// The data that the app has, and whether it was stale.
     shown: Option<(Json, bool)>,
+    /// That data is stale only by the query's `max_age`, so no signal will say that it is renewed.
+    too_old: bool,
     /// Under network-only, the cache is not shown before the first fetch has ended.
     muted: bool,
     /// Why the daemon refused to watch.
@@ -60,6 +62,7 @@ impl Driver {
             cache: (policy != FetchPolicy::NoCache).then(|| link.subscribe(Ok(spec.watch()))),
             muted: policy == FetchPolicy::NetworkOnly,
             shown: None,
+            too_old: false,
             refusal: None,
             fetch: None,
             due: None,
@@ -129,11 +132,14 @@ impl Driver {
                 if cached.stale {
                     self.due = Some(Instant::now() + RECHECK);
                 }
-                // The watch reports the same data, and in the right order.
-                if self.cache.is_some() && self.shown.is_some() {
-                    return;
+                match self.shown.clone().filter(|_| self.cache.is_some()) {
+                    Some((data, _)) if self.too_old && !cached.stale => {
+                        Ok(Response { data, ..cached })
+                    }
+                    // The watch reports the same data, and in the right order.
+                    Some(_) => return,
+                    None => Ok(cached),
                 }
-                Ok(cached)
             }
             // Signals wait meanwhile, so the one that this write causes is seen to be no news.
             Fetched::Downloaded(ticket, response) => {
@@ -157,7 +163,7 @@ impl Driver {
     fn on_signal(&mut self, signal: Option<Result<Signal>>) {
         let cache_only = self.policy == FetchPolicy::CacheOnly;
         let purges = self.client.link().purges();
-        let signal = match signal {
+        let mut signal = match signal {
             Some(Ok(signal)) if signal.purges == purges => signal,
             Some(Err(error)) if cache_only => return self.show(Err(error)),
             Some(Err(error)) if !error.is_unavailable() => {
@@ -168,6 +174,12 @@ impl Driver {
         };
 
         let cause = signal.change.cause;
+        // The daemon's watch knows nothing of `max_age`, which holds for a first state.
+        let too_old = (cause, signal.change.status) == (None, Status::Hit)
+            && self.spec.max_age.is_some_and(|limit| signal.change.age > Some(limit));
+        if too_old {
+            signal.change.status = Status::Stale;
+        }
         // A fetch that is under way already answers a first state.
         let answered = cause.is_none() && self.fetch.is_some();
         if signal.change.status == Status::Hit {
@@ -179,17 +191,15 @@ impl Driver {
 
         match Response::from_cache(signal.change) {
             Some(_) if self.muted => {}
-            Some(mut response) => {
-                let too_old = self.spec.max_age.is_some_and(|limit| response.age > limit);
-                response.stale |= too_old && cause.is_none();
-                self.show(Ok(response));
-            }
+            Some(response) => self.show(Ok(response)),
             None if cache_only && cause != Some(Cause::Purge) => self.show(Err(Error::NotCached)),
             None => {}
         }
+        self.too_old = too_old;
     }
 
     fn show(&mut self, mut outcome: Result<Response<Json>>) {
+        self.too_old = false;
         if let Ok(response) = &mut outcome {
             let state = Some((response.data.clone(), response.stale));
             if response.source == Source::Cache && state == self.shown {
