@@ -20,8 +20,9 @@ use crate::{Client, Fragment, Json, Operation, Result};
 /// The states of something in the cache: the present one, then each change. Also a [`Stream`].
 ///
 /// It never fetches; [`Client::watch_query`] does. A slow reader gets the latest state, not every
-/// step. It outlives daemons, and ends when dropped. If there is no daemon at first it gives that
-/// error once, and then waits for one. If the daemon refuses the watch it gives that error, and ends.
+/// step. It outlives daemons, and ends when dropped. If at first there is no daemon, or the cache
+/// cannot be opened, it gives that error once and then waits. If the daemon refuses the watch itself
+/// it gives that error, and ends.
 ///
 /// ```
 /// use gqlcache_client::Status;

@@ -27,7 +27,7 @@ typedef enum GqlcacheStatus {
    */
   GQLCACHE_STATUS_OK = 0,
   /**
-   * An argument is NULL, is not UTF-8 or has the wrong shape. Nothing was sent.
+   * An argument is NULL or not UTF-8, or the library cannot use it. Nothing was sent.
    */
   GQLCACHE_STATUS_INVALID_ARGUMENT = 1,
   /**
@@ -70,6 +70,7 @@ enum GqlcacheStatus gqlcache_open(const char *options,
 
 /**
  * Ends a client, with its watches, leases, layers and descriptor. NULL is allowed.
+ * An async call that has had no reply yet may or may not take effect.
  */
 void gqlcache_close(struct GqlcacheClient *client);
 

@@ -30,7 +30,8 @@ type Reply = oneshot::Receiver<gqlcache_client::Result<Json>>;
 enum Source {
     Client(Events),
     Watch(Watch<Json>),
-    Call(Option<Reply>),
+    Call(Reply),
+    Ended,
 }
 
 #[derive(Serialize)]
@@ -79,7 +80,7 @@ impl EventQueue {
     }
 
     pub fn add_call(&self, reply: Reply) -> u64 {
-        self.add(Source::Call(Some(reply)))
+        self.add(Source::Call(reply))
     }
 
     pub fn add_watch(&self, watch: Watch<Json>) -> u64 {
@@ -139,12 +140,19 @@ impl Source {
                         data: it.data,
                     }
                 }
-                Err(error) => Message::Error { id, error: error.into() },
+                Err(error) => {
+                    // A Rust watch outlasts a refusal to open the cache, which C cannot tell from
+                    // a refusal of the watch.
+                    if !error.is_unavailable() {
+                        *self = Self::Ended;
+                    }
+                    Message::Error { id, error: error.into() }
+                }
             }),
-            Self::Call(None) => None,
-            Self::Call(Some(reply)) => {
+            Self::Ended => None,
+            Self::Call(reply) => {
                 let outcome = ready!(Pin::new(reply).poll(cx));
-                *self = Self::Call(None);
+                *self = Self::Ended;
                 Some(match outcome {
                     Ok(Ok(result)) => Message::Reply { id, result },
                     Ok(Err(error)) => Message::Failed { id, error: error.into() },

@@ -23,7 +23,7 @@ pub struct GqlcacheClient(Client);
 pub enum GqlcacheStatus {
     /// It worked. A miss is no failure.
     Ok = 0,
-    /// An argument is NULL, is not UTF-8 or has the wrong shape. Nothing was sent.
+    /// An argument is NULL or not UTF-8, or the library cannot use it. Nothing was sent.
     InvalidArgument = 1,
     /// There is no daemon, or it did not answer in time. Go to the network.
     Unavailable = 2,
@@ -59,6 +59,7 @@ pub unsafe extern "C" fn gqlcache_open(
 }
 
 /// Ends a client, with its watches, leases, layers and descriptor. NULL is allowed.
+/// An async call that has had no reply yet may or may not take effect.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gqlcache_close(client: *mut GqlcacheClient) {
     if !client.is_null() {

@@ -34,6 +34,28 @@ static void ask_test(const char *to) {
   assert(getchar() == '\n');
 }
 
+#define KEYED_BY(field)                                    \
+  "{\"namespace\": \"contested\", \"timeoutMs\": 60000," \
+  "\"policies\": {\"typePolicies\": {\"Book\": {\"keyFields\": [\"" field "\"]}}}}"
+
+/* An error that is not "unavailable" ends a watch, even where the cache opens later. */
+static void watch_through_a_policy_conflict(void) {
+  GqlcacheClient *owner, *rival;
+  assert(!gqlcache_open(KEYED_BY("isbn"), &owner, NULL));
+  assert(!gqlcache_call(owner, "size", NULL, NULL));
+  assert(!gqlcache_open(KEYED_BY("title"), &rival, NULL));
+  EXPECT(gqlcache_call(rival, "size", NULL, &out), REFUSED, "policy_conflict");
+  assert(!gqlcache_watch(rival, "{\"value\": \"v\"}", NULL, NULL));
+  await_event(rival, "policy_conflict");
+
+  gqlcache_close(owner);
+  await_event(rival, "\"connected\"");
+  assert(!gqlcache_call(rival, "setValue", "{\"name\": \"v\", \"value\": 1}", NULL));
+  assert(!gqlcache_call(rival, "size", NULL, NULL));
+  assert(gqlcache_next_event(rival) == NULL);
+  gqlcache_close(rival);
+}
+
 int main(void) {
   GqlcacheClient *client;
   EXPECT(gqlcache_open(NULL, &client, &out), INVALID_ARGUMENT, "must not be NULL");
@@ -71,6 +93,8 @@ int main(void) {
   /* Once the events are read, the descriptor is quiet. */
   for (char *event; (event = gqlcache_next_event(client));) gqlcache_free(event);
   assert(poll(&(struct pollfd){.fd = gqlcache_fd(client), .events = POLLIN}, 1, 0) == 0);
+
+  watch_through_a_policy_conflict();
 
   ask_test("kill");
   EXPECT(gqlcache_purge(client, &out), UNAVAILABLE, "unavailable");
