@@ -51,7 +51,9 @@ impl Pump<'_> {
                 self.input.shrink_to(IDLE_BUFFER);
             }
             let backlog = wire.output.len() - self.sent;
-            mail(backlog).into_iter().flat_map(Mailbox::take).for_each(|l| wire.deliver(l));
+            for letter in mail(backlog).into_iter().flat_map(Mailbox::take) {
+                wire.deliver(letter);
+            }
             let unsent = self.send(&mut wire.output);
             if backlog >= MOST_UNSENT && unsent < MOST_UNSENT {
                 // There is room again for the requests that have been read already.

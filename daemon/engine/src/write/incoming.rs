@@ -18,12 +18,12 @@ pub enum Incoming<'t> {
 }
 
 /// A field, and what the data has for it.
-pub type Entry<'t> = (Rc<FieldPlan>, Incoming<'t>);
+pub type FieldData<'t> = (Rc<FieldPlan>, Incoming<'t>);
 
 pub struct Members<'t> {
     pub shape: Rc<Shape>,
     /// One for each store name.
-    pub fields: Vec<Entry<'t>>,
+    pub fields: Vec<FieldData<'t>>,
 }
 
 impl<'t> Members<'t> {

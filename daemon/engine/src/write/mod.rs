@@ -7,7 +7,7 @@ mod normalize;
 mod plain;
 pub mod private;
 
-use incoming::{Entry, Incoming, Members};
+use incoming::{FieldData, Incoming, Members};
 use merge::{Merger, Spill};
 pub use normalize::{Normalized, Top, normalize};
 use plain::Shortcut;
@@ -121,7 +121,7 @@ impl Writer<'_> {
         drafts: &Drafts<'_>,
         id: &RecordId,
         members: &Members<'_>,
-        (field, incoming): &Entry<'_>,
+        (field, incoming): &FieldData<'_>,
     ) -> Result<()> {
         let (name, term) = (&field.store_name, self.options.term(field));
         let before = draft.visible(name);

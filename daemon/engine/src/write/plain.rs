@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Options;
-use super::incoming::{Entry, Incoming};
+use super::incoming::{FieldData, Incoming};
 use crate::graph::{Drafts, Field, Record, RecordId, Renewal, Value};
 use crate::plan::FieldPlan;
 use crate::{Result, Stamp};
@@ -45,7 +45,7 @@ impl<'a> Shortcut<'a> {
         &mut self,
         drafts: &mut Drafts<'_>,
         (object, id): (&RecordId, &RecordId),
-        fields: &[Entry<'_>],
+        fields: &[FieldData<'_>],
     ) -> Result<bool> {
         let Some(saved) = drafts.only_saved(id)? else { return Ok(false) };
         let options = self.options;
@@ -54,7 +54,7 @@ impl<'a> Shortcut<'a> {
             return Ok(false);
         }
         if saved.is_empty() {
-            let is_removed = |(plan, _): &Entry<'_>| {
+            let is_removed = |(plan, _): &FieldData<'_>| {
                 options
                     .since
                     .is_some_and(|since| options.removals.has(object, &plan.store_name, since))
@@ -83,7 +83,7 @@ impl<'a> Shortcut<'a> {
         drafts.renewed.0.extend(used.map(|form| (form.renewal, form.renewed)));
     }
 
-    fn form(&mut self, fields: &[Entry<'_>], stamp: Stamp) -> &mut Form {
+    fn form(&mut self, fields: &[FieldData<'_>], stamp: Stamp) -> &mut Form {
         let plans = || fields.iter().map(|(plan, _)| plan);
         let is_same =
             |at: &usize| self.forms[*at].plans.iter().map(Rc::as_ptr).eq(plans().map(Rc::as_ptr));
@@ -112,7 +112,7 @@ impl Form {
     }
 
     /// A record of just these fields, if their values are plain.
-    fn record(&self, fields: &[Entry<'_>], stamp: Stamp) -> Option<Record> {
+    fn record(&self, fields: &[FieldData<'_>], stamp: Stamp) -> Option<Record> {
         let mut record = Record { fields: Vec::with_capacity(fields.len()), ..Record::default() };
         for (at, (name, term)) in self.order.iter().zip(self.renewal.terms()) {
             record.fields.push(Field {
@@ -132,7 +132,7 @@ impl Form {
     fn is_held_by(
         &self,
         record: &Record,
-        fields: &[Entry<'_>],
+        fields: &[FieldData<'_>],
         passes: impl Fn(&Field) -> bool,
     ) -> bool {
         let mut held = record.fields.iter();
