@@ -11,7 +11,9 @@
 use bincode::config::{Config, standard};
 pub(crate) use bincode::{Decode, Encode};
 
-use crate::{Call, Error, ErrorKind, MAX_MESSAGE_BYTES, ServerMessage, VERSION, Welcome};
+use crate::{
+    Answer, Call, Error, ErrorKind, Json, MAX_MESSAGE_BYTES, Reply, ServerMessage, VERSION, Welcome,
+};
 
 /// The first bytes of a binary connection.
 pub const MAGIC: [u8; 4] = *b"GQLC";
@@ -66,6 +68,16 @@ pub fn write_message(out: &mut Vec<u8>, message: &ServerMessage) -> Result<(), E
     write_frame(out, message)
 }
 
+/// Appends all of the reply to a `get` but the text of its data, which must follow; or nothing.
+pub fn start_answer(out: &mut Vec<u8>, id: u64, answer: &Answer) -> Result<(), Error> {
+    let (start, length) = (out.len(), answer.data.as_str().len());
+    let result = Ok(Reply::Answer(Answer { data: Json::from_text(""), ..answer.clone() }));
+    write_message(out, &ServerMessage::Reply { id, result })?;
+    // The last byte is the length of the empty data.
+    out.pop();
+    end_frame(out, start, &length, length)
+}
+
 /// Decodes a reply or a notification.
 pub fn read_message(body: &[u8]) -> Result<ServerMessage, Error> {
     decode(body)
@@ -80,9 +92,19 @@ fn config() -> impl Config {
 fn write_frame(out: &mut Vec<u8>, value: &impl Encode) -> Result<(), Error> {
     let start = out.len();
     out.extend([0; PREFIX_BYTES]);
-    let length = bincode::encode_into_std_write(value, out, config())
+    end_frame(out, start, value, 0)
+}
+
+/// Appends `last` to the frame that begins at `start`, and sets its length with `more` bytes to come.
+fn end_frame(
+    out: &mut Vec<u8>,
+    start: usize,
+    last: &impl Encode,
+    more: usize,
+) -> Result<(), Error> {
+    let length = bincode::encode_into_std_write(last, out, config())
         .map_err(malformed)
-        .and_then(checked_length)
+        .and_then(|_| checked_length(out.len() - start - PREFIX_BYTES + more))
         .inspect_err(|_| out.truncate(start))?;
     out[start..start + PREFIX_BYTES].copy_from_slice(&(length as u32).to_le_bytes());
     Ok(())

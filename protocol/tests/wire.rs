@@ -134,6 +134,22 @@ fn an_answer_is_written_as_serde_writes_it() {
 }
 
 #[test]
+fn a_started_answer_and_its_data_make_the_whole_frame() {
+    for length in [0, 250, 251, 70_000, MAX_MESSAGE_BYTES] {
+        let answer = Answer { data: json(&"1".repeat(length)), ..answer() };
+        let (mut whole, mut parts) = (vec![9], vec![9]);
+        let started = binary::start_answer(&mut parts, 7, &answer);
+        parts.extend(started.as_ref().map_or("", |()| answer.data.as_str()).as_bytes());
+        let result = Ok(Reply::Answer(answer));
+        assert_eq!(
+            started,
+            binary::write_message(&mut whole, &ServerMessage::Reply { id: 7, result })
+        );
+        assert!(parts == whole, "{length}");
+    }
+}
+
+#[test]
 fn the_order_of_a_requests_members_does_not_matter() {
     let params = r#""params": {"query": "{a}", "variables": {"n": 1.0}, "data": {"a": [1]}}"#;
     for (method, id) in [("get", r#""id": 1,"#), ("put", r#""id": null,"#), ("put", "")] {

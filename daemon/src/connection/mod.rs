@@ -1,6 +1,7 @@
 //! The clients' connections. Each has a thread of its own, so a request is answered where it was read,
 //! and one that waits for a lock or the disk holds up nobody else.
 
+mod output;
 mod pump;
 mod wire;
 

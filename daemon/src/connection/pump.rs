@@ -1,6 +1,5 @@
 //! Moving bytes between one client's socket and its [`Wire`].
 
-use std::io::{ErrorKind, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
@@ -9,6 +8,7 @@ use rustix::buffer::spare_capacity;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 
+use super::output::IDLE_BUFFER;
 use super::wire::Wire;
 use crate::mailbox::Mailbox;
 
@@ -16,8 +16,6 @@ use crate::mailbox::Mailbox;
 const MOST_UNSENT: usize = 8 << 20;
 /// With this much unsent, notifications wait in the mailbox, where newer ones replace them.
 const MOST_UNSENT_FOR_MAIL: usize = 64 << 10;
-/// What a buffer keeps of its room after a large message.
-const IDLE_BUFFER: usize = 128 << 10;
 /// How long a client that is being turned away has to hear why.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -25,7 +23,7 @@ const GRACE: Duration = Duration::from_secs(2);
 pub fn run(stream: &UnixStream, mut wire: Wire) {
     let mailbox = wire.mailbox();
     let deadline = mailbox.is_none().then(|| Instant::now() + GRACE);
-    let mut pump = Pump { stream, input: Vec::new(), sent: 0, has_ended: false, deadline };
+    let mut pump = Pump { stream, input: Vec::new(), has_ended: false, deadline };
     pump.exchange(&mut wire, mailbox.as_deref());
     drop(wire);
     pump.linger();
@@ -34,8 +32,6 @@ pub fn run(stream: &UnixStream, mut wire: Wire) {
 struct Pump<'a> {
     stream: &'a UnixStream,
     input: Vec<u8>,
-    /// How much of the wire's output the client has.
-    sent: usize,
     /// The client will send no more.
     has_ended: bool,
     deadline: Option<Instant>,
@@ -45,16 +41,17 @@ impl Pump<'_> {
     fn exchange(&mut self, wire: &mut Wire, mailbox: Option<&Mailbox>) {
         let mail = |unsent: usize| mailbox.filter(|_| unsent < MOST_UNSENT_FOR_MAIL);
         loop {
-            let used = wire.consume(&self.input, self.sent + MOST_UNSENT);
+            let used = wire.consume(&self.input, MOST_UNSENT);
             self.input.drain(..used);
             if self.input.is_empty() {
                 self.input.shrink_to(IDLE_BUFFER);
             }
-            let backlog = wire.output.len() - self.sent;
+            let backlog = wire.output.unsent();
             for letter in mail(backlog).into_iter().flat_map(Mailbox::take) {
                 wire.deliver(letter);
             }
-            let unsent = self.send(&mut wire.output);
+            wire.output.send(self.stream);
+            let unsent = wire.output.unsent();
             if backlog >= MOST_UNSENT && unsent < MOST_UNSENT {
                 // There is room again for the requests that have been read already.
                 continue;
@@ -76,24 +73,6 @@ impl Pump<'_> {
         while !self.has_ended && self.wait(PollFlags::IN, None) {
             self.input.clear();
         }
-    }
-
-    /// Sends what the socket takes of `output`, and returns how much is left.
-    fn send(&mut self, output: &mut Vec<u8>) -> usize {
-        let unsent = &output[self.sent..];
-        if unsent.is_empty() {
-            return 0;
-        }
-        self.sent += match self.stream.write(unsent) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
-            // What a client sent before it went still takes effect, so a failed write ends nothing.
-            written => written.unwrap_or(unsent.len()),
-        };
-        if self.sent == output.len() || self.sent > MOST_UNSENT {
-            output.drain(..std::mem::take(&mut self.sent));
-            output.shrink_to(IDLE_BUFFER);
-        }
-        output.len() - self.sent
     }
 
     /// Waits for the socket or for mail, takes in what the client has sent, and says whether to go on.

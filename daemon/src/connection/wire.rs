@@ -5,16 +5,22 @@ use std::sync::Arc;
 
 use gqlcache_protocol::binary::{self, GREETING_BYTES, MAGIC, PREFIX_BYTES};
 use gqlcache_protocol::jsonrpc::{self, Failure, Incoming, Line};
-use gqlcache_protocol::{Error, ErrorKind, Json, MAX_MESSAGE_BYTES, Reply, Request, ServerMessage};
+use gqlcache_protocol::{
+    Answer, Error, ErrorKind, Json, MAX_MESSAGE_BYTES, Reply, Request, ServerMessage,
+};
 
+use super::output::Output;
 use crate::mailbox::{Letter, Mailbox, Ticket};
 use crate::session::{self, Session};
+
+/// A smaller result is cheaper to copy than to send from where it lies.
+const LARGE_RESULT: usize = 8 << 10;
 
 pub struct Wire {
     /// Or why the client is turned away, which its first request is told.
     session: Result<Session, Error>,
     encoding: Option<Encoding>,
-    pub output: Vec<u8>,
+    pub output: Output,
     /// Nothing more can be read.
     pub is_broken: bool,
     tickets: u64,
@@ -56,11 +62,11 @@ impl Wire {
         self.session.as_ref().ok().map(Session::mailbox)
     }
 
-    /// Handles whole messages from the front of `input`, until the output reaches `full`.
+    /// Handles whole messages from the front of `input`, until `full` bytes are unsent.
     /// Returns how many bytes they took.
     pub fn consume(&mut self, input: &[u8], full: usize) -> usize {
         let mut used = 0;
-        while !self.is_broken && self.output.len() < full {
+        while !self.is_broken && self.output.unsent() < full {
             let rest = &input[used..];
             let step = match &self.encoding {
                 None => self.begin(rest),
@@ -81,12 +87,15 @@ impl Wire {
             }
             (Letter::Notification(notification), Some(Encoding::Binary)) => {
                 // The engine's limit on results keeps every notification within a frame.
-                binary::write_message(&mut self.output, &ServerMessage::Notification(notification))
-                    .ok();
+                binary::write_message(
+                    self.output.buffer(),
+                    &ServerMessage::Notification(notification),
+                )
+                .ok();
             }
             (Letter::Notification(notification), _) => {
-                jsonrpc::write_notification(&mut self.output, notification);
-                self.output.push(b'\n');
+                jsonrpc::write_notification(self.output.buffer(), notification);
+                self.output.buffer().push(b'\n');
             }
         }
     }
@@ -101,7 +110,7 @@ impl Wire {
         let version = binary::read_greeting(*input.first_chunk()?)?;
         self.encoding = Some(Encoding::Binary);
         self.is_broken =
-            binary::write_welcome(&mut self.output, &session::welcome(version)).is_err();
+            binary::write_welcome(self.output.buffer(), &session::welcome(version)).is_err();
         Some(GREETING_BYTES)
     }
 
@@ -181,19 +190,40 @@ impl Wire {
     }
 
     fn respond(&mut self, address: Address, result: Result<Reply, Error>) {
+        if let Ok(Reply::Answer(answer)) = &result
+            && answer.data.as_str().len() >= LARGE_RESULT
+            && let Some(end) = self.start_answer(&address, answer)
+        {
+            return self.output.finish_with(answer.data.clone(), end);
+        }
         let Address::Frame(id) = address else {
             return self.respond_in_json(address, result.map_err(Failure::from));
         };
-        let mut write =
-            |result| binary::write_message(&mut self.output, &ServerMessage::Reply { id, result });
+        let mut write = |result| {
+            binary::write_message(self.output.buffer(), &ServerMessage::Reply { id, result })
+        };
         self.is_broken |= write(result).or_else(|too_large| write(Err(too_large))).is_err();
+    }
+
+    /// Writes an answer up to its data, if it can, and returns what must follow the data.
+    fn start_answer(&mut self, address: &Address, answer: &Answer) -> Option<&'static str> {
+        match address {
+            Address::Frame(id) => {
+                binary::start_answer(self.output.buffer(), *id, answer).ok().map(|()| "")
+            }
+            Address::Line(id) => {
+                jsonrpc::start_answer(self.output.buffer(), id, answer);
+                Some("}}\n")
+            }
+            Address::InBatch(..) | Address::Nowhere => None,
+        }
     }
 
     fn respond_in_json(&mut self, address: Address, result: Result<Reply, Failure>) {
         match address {
             Address::Line(id) => {
-                jsonrpc::write_response(&mut self.output, &id, result);
-                self.output.push(b'\n');
+                jsonrpc::write_response(self.output.buffer(), &id, result);
+                self.output.buffer().push(b'\n');
             }
             Address::InBatch(id, number) => {
                 let Some(mut batch) = self.batches.remove(&number) else { return };
@@ -203,8 +233,8 @@ impl Wire {
                 if batch.unanswered > 0 {
                     self.batches.insert(number, batch);
                 } else {
-                    self.output.append(&mut batch.responses);
-                    self.output.extend(b"]\n");
+                    self.output.buffer().append(&mut batch.responses);
+                    self.output.buffer().extend(b"]\n");
                 }
             }
             Address::Frame(_) | Address::Nowhere => {}

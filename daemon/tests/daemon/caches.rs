@@ -92,3 +92,22 @@ fn a_watch_hears_of_expiry_with_no_request_to_prompt_it() {
     let changed = app.receive(|message| message["params"]["status"] == "miss");
     assert_eq!(changed["params"]["cause"], "expire");
 }
+
+#[test]
+fn pipelined_answers_of_any_size_come_whole_and_in_order() {
+    let daemon = Daemon::start();
+    let mut app = App::open(&daemon);
+    // Some are copied, some sent from where they lie, and some are more than the socket takes.
+    let texts = [10, 9_000, 900_000].map(|length| (format!("{{ a{length} }}"), length));
+    let data = |length: usize| json!({format!("a{length}"): "x".repeat(length)});
+    for (query, length) in &texts {
+        app.call("put", json!({"query": query, "data": data(*length)}));
+        assert!(app.get(query) == data(*length));
+    }
+    let asked: Vec<_> = (texts.iter().cycle().take(40))
+        .map(|(query, length)| (app.send("get", json!({"query": query})), *length))
+        .collect();
+    for (id, length) in asked {
+        assert!(app.result(id)["data"] == data(length) && app.others.is_empty());
+    }
+}

@@ -65,19 +65,22 @@ pub fn read_line(line: &[u8]) -> Line {
 
 /// Appends a response, without a line break.
 pub fn write_response(out: &mut Vec<u8>, id: &Json, result: Result<Reply, Failure>) {
-    out.extend(br#"{"jsonrpc":"2.0","id":"#);
-    out.extend(id.as_str().as_bytes());
     match result {
-        Ok(reply) => {
-            out.extend(br#","result":"#);
-            match reply {
-                Reply::Json(json) => out.extend(json.as_str().as_bytes()),
-                Reply::Stored(stored) => write(out, &stored),
-                Reply::Answer(answer) => write_answer(out, &answer),
-            }
+        Ok(Reply::Json(json)) => {
+            start_response(out, id, r#","result":"#);
+            out.extend(json.as_str().as_bytes());
+        }
+        Ok(Reply::Stored(stored)) => {
+            start_response(out, id, r#","result":"#);
+            write(out, &stored);
+        }
+        Ok(Reply::Answer(answer)) => {
+            start_answer(out, id, &answer);
+            out.extend(answer.data.as_str().as_bytes());
+            out.push(b'}');
         }
         Err(Failure { code, error: Error { kind, message } }) => {
-            out.extend(br#","error":"#);
+            start_response(out, id, r#","error":"#);
             write(
                 out,
                 &serde_json::json!({"code": code, "message": message, "data": {"kind": kind}}),
@@ -85,6 +88,25 @@ pub fn write_response(out: &mut Vec<u8>, id: &Json, result: Result<Reply, Failur
         }
     }
     out.push(b'}');
+}
+
+/// Appends the response to a `get` up to its data. The text of that, and `}}`, must follow.
+pub fn start_answer(out: &mut Vec<u8>, id: &Json, answer: &Answer) {
+    fn member(out: &mut Vec<u8>, start: &str, value: Option<impl Serialize>) {
+        if let Some(value) = value {
+            out.extend(start.as_bytes());
+            write(out, &value);
+        }
+    }
+    let Answer { status, epoch, age_ms, lease, document, has_entry, data: _ } = answer;
+    start_response(out, id, r#","result":"#);
+    member(out, r#"{"status":"#, Some(status));
+    member(out, r#","epoch":"#, Some(epoch));
+    member(out, r#","ageMs":"#, *age_ms);
+    member(out, r#","lease":"#, lease.as_ref());
+    member(out, r#","document":"#, document.as_ref());
+    member(out, r#","hasEntry":"#, has_entry.then_some(true));
+    out.extend(br#","data":"#);
 }
 
 /// Appends a notification, without a line break.
@@ -158,24 +180,10 @@ fn unreadable(code: i32, cause: impl std::fmt::Display) -> Incoming {
     Incoming { id: Some(Json::default()), request: Err(Failure { code, error }) }
 }
 
-/// Writes what serde would, without its checking `data` again. This is the whole of a warm hit's reply.
-fn write_answer(out: &mut Vec<u8>, answer: &Answer) {
-    fn member(out: &mut Vec<u8>, start: &str, value: Option<impl Serialize>) {
-        if let Some(value) = value {
-            out.extend(start.as_bytes());
-            write(out, &value);
-        }
-    }
-    let Answer { status, epoch, age_ms, lease, document, has_entry, data } = answer;
-    member(out, r#"{"status":"#, Some(status));
-    member(out, r#","epoch":"#, Some(epoch));
-    member(out, r#","ageMs":"#, *age_ms);
-    member(out, r#","lease":"#, lease.as_ref());
-    member(out, r#","document":"#, document.as_ref());
-    member(out, r#","hasEntry":"#, has_entry.then_some(true));
-    out.extend(br#","data":"#);
-    out.extend(data.as_str().as_bytes());
-    out.push(b'}');
+fn start_response(out: &mut Vec<u8>, id: &Json, member: &str) {
+    out.extend(br#"{"jsonrpc":"2.0","id":"#);
+    out.extend(id.as_str().as_bytes());
+    out.extend(member.as_bytes());
 }
 
 /// `data` is the last member, and takes the place of a null, so that serde does not check it again.
