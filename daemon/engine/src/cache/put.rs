@@ -140,9 +140,10 @@ impl Cache {
             .records
             .iter()
             .for_each(|(id, draft)| footprint.add(id.digest(), draft.written | draft.passed_over));
-        drafts.renewed.marks().for_each(|(record, fields)| footprint.add(record, fields));
 
         let mut change = Change { facts: data.facts.clone(), ..drafts.into() };
+        // The records that were only renewed have no draft.
+        footprint.extend(&change.effects.renewed);
         let stored = Stored {
             unsaved: report.is_withheld.then_some(Unsaved::Policy),
             warnings: report.warnings,
