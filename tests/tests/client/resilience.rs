@@ -22,6 +22,15 @@ fn restart_out_of_reach(world: &mut World) -> (Client, impl FnOnce() + use<>) {
     (insider, move || std::fs::hard_link(hidden, socket).unwrap())
 }
 
+/// Stores the book after a purge and kills the daemon. It gives a client that has never seen the epoch.
+async fn newcomer_to_a_later_epoch(world: &mut World) -> Client {
+    let earlier = world.client();
+    earlier.purge().await.unwrap();
+    earlier.query(book()).await.unwrap();
+    world.daemon.kill();
+    world.client()
+}
+
 fn impatient(world: &World) -> Client {
     world.builder().deadline(Duration::from_millis(100)).build().unwrap()
 }
@@ -241,11 +250,7 @@ async fn a_purge_while_away_is_heard_of_and_nothing_old_comes_back() {
 #[tokio::test]
 async fn a_mutation_from_an_unknown_epoch_invalidates_its_objects() {
     let mut world = World::start();
-    let earlier = world.client();
-    earlier.purge().await.unwrap();
-    earlier.query(book()).await.unwrap();
-    world.daemon.kill();
-    let newcomer = world.client();
+    let newcomer = newcomer_to_a_later_epoch(&mut world).await;
     newcomer.mutate(rename("Arrakis")).await.unwrap();
 
     world.daemon.restart();
@@ -255,11 +260,7 @@ async fn a_mutation_from_an_unknown_epoch_invalidates_its_objects() {
 #[tokio::test]
 async fn an_invalidation_by_arguments_from_an_unknown_epoch_is_not_lost() {
     let mut world = World::start();
-    let earlier = world.client();
-    earlier.purge().await.unwrap();
-    earlier.query(book()).await.unwrap();
-    world.daemon.kill();
-    let newcomer = world.client();
+    let newcomer = newcomer_to_a_later_epoch(&mut world).await;
     let this_book = Invalidation::root_field("book").args(json!({"id": "1"}));
     let mutation = rename("Arrakis").fetch_policy(FetchPolicy::NoCache).invalidates(this_book);
     newcomer.mutate(mutation).await.unwrap();
