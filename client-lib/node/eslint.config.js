@@ -2,7 +2,9 @@ import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import ts from "typescript-eslint";
 
-const globals = ["console", "MessageChannel", "process", "Response", "setTimeout", "URL", "fetch"];
+const globals = `AbortController AbortSignal Buffer MessageChannel Response TextEncoder URL
+  clearTimeout console document fetch process queueMicrotask setImmediate setTimeout
+  structuredClone window`.split(/\s+/);
 
 export default defineConfig(
   { ignores: ["dist"] },
