@@ -11,7 +11,7 @@ pub struct Error {
     pub message: String,
 }
 
-words! {
+string_enum! {
     /// The kinds of [`Error`].
     ErrorKind {
         /// An unknown method, or parameters of the wrong shape.

@@ -3,12 +3,13 @@
 //! Every method is a struct of parameters that implements [`Method`]. The same structs serve both
 //! encodings: [`binary`] frames and [`jsonrpc`] lines.
 //!
-//! Parameters gain optional fields over time, so build them with `..Default::default()`.
+//! Build parameters with `new` where they have it, and otherwise with `..Default::default()`.
 
 #[macro_use]
-mod words;
+mod string_enum;
 
 pub mod binary;
+pub mod capability;
 mod error;
 mod json;
 pub mod jsonrpc;

@@ -16,7 +16,7 @@ pub trait Method: Serialize + Sized {
 
     /// Readies the request for sending.
     fn into_call(self) -> serde_json::Result<Call> {
-        Ok(Call::Named { method: Self::NAME.to_owned(), params: Json::from_value(&self)? })
+        named_call(&self)
     }
 
     /// Reads the daemon's answer.
@@ -114,6 +114,10 @@ impl TryFrom<Call> for Request {
     }
 }
 
+fn named_call<M: Method>(params: &M) -> serde_json::Result<Call> {
+    Ok(Call::Named { method: M::NAME.to_owned(), params: Json::from_value(params)? })
+}
+
 fn params<T: DeserializeOwned>(method: &str, text: &str) -> Result<T, Error> {
     let wrong = |cause: &dyn std::fmt::Display| {
         Error::invalid_request(format!("wrong parameters for `{method}`: {cause}"))
@@ -138,6 +142,8 @@ macro_rules! methods {
         #[non_exhaustive]
         pub enum Request {
             $(#[doc = concat!("`", $name, "`.")] $params($params),)+
+            /// A `put` with parameters that [`Put`] has no room for.
+            PutWith(PutWith),
         }
 
         impl Request {
@@ -146,6 +152,9 @@ macro_rules! methods {
 
             /// Parses a method's name and its JSON parameters. Unknown parameters are ignored.
             pub fn parse(method: &str, text: &str) -> Result<Self, Error> {
+                if method == Put::NAME {
+                    return params::<PutWith>(method, text).map(Self::from);
+                }
                 match method {
                     $($name => params(method, text).map(Self::$params),)+
                     _ => Err(Error::invalid_request(format!("unknown method {method:.80?}"))),
@@ -156,6 +165,7 @@ macro_rules! methods {
             pub fn name(&self) -> &'static str {
                 match self {
                     $(Self::$params(_) => $name,)+
+                    Self::PutWith(_) => Put::NAME,
                 }
             }
         }
@@ -220,4 +230,46 @@ methods! {
     "stats": GetStats -> Stats;
     "logs": GetLogs -> Logs;
     "monitor": Monitor -> Done;
+
+    "peek": Peek -> Answer;
+    "removeEntry": RemoveEntry -> Evicted;
+    "editList": EditList -> Modified;
+
+    "enqueue": Enqueue -> Enqueued;
+    "claim": Claim -> Claimed;
+    "complete": Complete -> Done;
+    "queue": ListQueue -> QueueList;
+    "dismiss": Dismiss -> Dismissed;
+    "retry": Retry -> Retried;
+
+    "health": GetHealth -> Health;
+    "stop": Stop -> Done;
+    "prove": Prove -> Proof;
+
+    "space": GetSpace -> Space;
+    "objects": ListObjects -> ObjectList;
+    "values": ListValues -> ValueList;
+    "entryStatus": GetEntryStatus -> EntryStatuses;
+    "matches": CountMatches -> Matches;
+    "recentRequest": GetRecentRequest -> RecentRequest;
+}
+
+impl Method for PutWith {
+    const NAME: &'static str = Put::NAME;
+    type Output = Stored;
+
+    /// The binary layout is faster, so it is used whenever it has room for all of the request.
+    fn into_call(self) -> serde_json::Result<Call> {
+        if self.fits_put() { Put::from(self).into_call() } else { named_call(&self) }
+    }
+
+    fn output(reply: Reply) -> serde_json::Result<Stored> {
+        Put::output(reply)
+    }
+}
+
+impl From<PutWith> for Request {
+    fn from(put: PutWith) -> Self {
+        if put.fits_put() { Self::Put(put.into()) } else { Self::PutWith(put) }
+    }
 }

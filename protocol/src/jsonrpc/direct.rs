@@ -12,9 +12,10 @@ use serde::de::{
 };
 
 use super::Incoming;
-use crate::Request;
+use crate::{PutWith, Request};
 
-/// Nothing for another method, another order, or any fault, which the general way then names.
+/// Returns `None` for another method, another order of keys, or any fault. The general parser
+/// then reads the request, and names the fault.
 pub fn read(text: &str) -> Option<Incoming> {
     let mut from = serde_json::Deserializer::from_str(text);
     from.deserialize_map(Envelope).ok().filter(|_| from.end().is_ok())
@@ -44,7 +45,7 @@ impl<'de> Visitor<'de> for Envelope {
                     request = Some(Request::Get(map.next_value_seed(Named(PhantomData))?));
                 }
                 ("params", Some("put"), None) => {
-                    request = Some(Request::Put(map.next_value_seed(Named(PhantomData))?));
+                    request = Some(map.next_value_seed(Named(PhantomData::<PutWith>))?.into());
                 }
                 _ => return Err(unusual()),
             }

@@ -78,7 +78,7 @@ messages! {
     Done {}
 }
 
-words! {
+string_enum! {
     /// Which pages of a paginated query reach the disk.
     #[derive(Default)]
     Pagination {

@@ -28,15 +28,53 @@ macro_rules! messages {
     )+};
 }
 
+/// Defines messages that can gain fields without breaking a program. They are written as for
+/// `messages!`. Each has a constructor that takes its required fields and its payload.
+macro_rules! growing_messages {
+    ($(
+        $(#[$meta:meta])*
+        $name:ident {
+            $($(#[$required_meta:meta])* $required:ident: $required_type:ty,)*
+            $(.. $($(#[$optional_meta:meta])* $optional:ident: $optional_type:ty,)*)?
+            $(=> $(#[$last_meta:meta])* $last:ident: $last_type:ty,)?
+        }
+    )+) => {$(
+        messages! {
+            $(#[$meta])*
+            #[non_exhaustive]
+            $name {
+                $($(#[$required_meta])* $required: $required_type,)*
+                $(.. $($(#[$optional_meta])* $optional: $optional_type,)*)?
+                $(=> $(#[$last_meta])* $last: $last_type,)?
+            }
+        }
+
+        impl $name {
+            /// A message whose optional fields have their defaults.
+            pub fn new($($required: $required_type,)* $($last: $last_type)?) -> Self {
+                Self { $($required,)* $($($optional: Default::default(),)*)? $($last)? }
+            }
+        }
+    )+};
+}
+
 mod caches;
+mod contents;
 mod graph;
 mod inspect;
+mod lifecycle;
+mod mutations;
 mod queries;
+mod queue;
 
 pub use caches::*;
+pub use contents::*;
 pub use graph::*;
 pub use inspect::*;
+pub use lifecycle::*;
+pub use mutations::*;
 pub use queries::*;
+pub use queue::*;
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()

@@ -55,7 +55,8 @@ messages! {
         variables: Option<Json>,
         /// Which operation of the document.
         operation_name: Option<String>,
-        /// The response's errors. With any, nothing is stored.
+        /// The response's errors. With any it gets no entry, and only the fields that did not fail
+        /// reach the graph.
         errors: Option<Json>,
         /// Overrides the connection's TTL.
         ttl_ms: Option<u64>,
@@ -67,8 +68,8 @@ messages! {
         lease: Option<String>,
         /// The epoch at which the request began.
         epoch: Option<u64>,
-        /// How long ago the response arrived, where it is delivered late. It then replaces nothing
-        /// that was written since.
+        /// Its place in the order, where it has no lease: how long ago a query was sent, or a
+        /// mutation was answered. It replaces nothing that counts from later.
         age_ms: Option<u64>,
         =>
         /// The response's data.
@@ -237,7 +238,40 @@ messages! {
     }
 }
 
-words! {
+growing_messages! {
+    /// Looks a query up as `get` does, but takes no lease and counts in no statistics.
+    Peek {
+        /// A GraphQL document.
+        query: String,
+        ..
+        /// The variables, as an object.
+        variables: Option<Json>,
+        /// Which operation of the document.
+        operation_name: Option<String>,
+        /// Older data is stale.
+        max_age_ms: Option<u64>,
+        /// See the optimistic layers.
+        optimistic: bool,
+    }
+
+    /// Removes a query's entry and evicts its root fields, so that it misses.
+    RemoveEntry {
+        /// The entry's whole key.
+        key: String,
+        ..
+        /// The epoch at which the request began.
+        epoch: Option<u64>,
+    }
+}
+
+impl From<Get> for Peek {
+    fn from(get: Get) -> Self {
+        let Get { query, variables, operation_name, max_age_ms, optimistic, .. } = get;
+        Self { query, variables, operation_name, max_age_ms, optimistic }
+    }
+}
+
+string_enum! {
     /// Whether there is data, and whether it is fresh.
     #[derive(Default)]
     Status {
@@ -251,7 +285,7 @@ words! {
     }
 }
 
-words! {
+string_enum! {
     /// When `get` hands out a lease.
     LeaseMode {
         /// To the first caller that does not hit. Later ones that miss wait for its `put`.
@@ -261,7 +295,7 @@ words! {
     }
 }
 
-words! {
+string_enum! {
     /// Why a write was not stored, or not persisted.
     #[non_exhaustive]
     Reason {
@@ -280,7 +314,7 @@ words! {
     }
 }
 
-words! {
+string_enum! {
     /// What changed a watch, from the lightest cause to the weightiest.
     #[derive(Default)]
     Cause {
@@ -300,7 +334,7 @@ words! {
     }
 }
 
-words! {
+string_enum! {
     /// The kinds of GraphQL operation.
     #[derive(Default)]
     OperationKind {

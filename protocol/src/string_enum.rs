@@ -1,5 +1,5 @@
 /// Defines an enum whose variants are fixed words in JSON, and positions in binary frames.
-macro_rules! words {
+macro_rules! string_enum {
     (
         $(#[$meta:meta])*
         $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $word:literal,)+ }
