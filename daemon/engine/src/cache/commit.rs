@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use super::{Cache, Cause};
-use crate::codec::{Decoder, Encoder};
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::digest::WHOLE;
+use crate::base::store::{Edit, Store, space};
+use crate::base::time::Timeline;
+use crate::base::{Error, Result, Stamp};
 use crate::entry::Entry;
-use crate::footprint::{Effects, Footprint, KNOWLEDGE, WHOLE};
 use crate::graph::{Drafts, Record, RecordId, Renewed};
-use crate::journal::Position;
-use crate::knowledge::Fact;
-use crate::store::space;
-use crate::time::Timeline;
-use crate::{Edit, Error, Key, Result, Stamp, Store};
+use crate::operation::Key;
+use crate::tracking::footprint::{Changes, Footprint, KNOWLEDGE};
+use crate::tracking::journal::Position;
+use crate::tracking::knowledge::Fact;
 
 /// All that one request changes.
 #[derive(Default)]
@@ -31,7 +33,7 @@ pub(super) struct Change {
     /// Applied before the edits for `saved`.
     pub edits: Vec<Edit>,
     pub facts: Vec<Fact>,
-    pub effects: Effects,
+    pub changes: Changes,
     /// What the journal must know, and how much of that must outlive a restart.
     pub replaced: Footprint,
     pub replaced_on_disk: Footprint,
@@ -56,12 +58,12 @@ impl Change {
     /// Removes a saved entry.
     pub fn unsave_entry(&mut self, key: Key) {
         self.edits.extend(key.deletions());
-        self.effects.changed.add(key.digest(), WHOLE);
+        self.changes.changed.add(key.digest(), WHOLE);
     }
 
     pub fn set_unsaved_entry(&mut self, key: Key, entry: Option<Entry>) {
         self.entries.push((key, entry));
-        self.effects.changed.add(key.digest(), WHOLE);
+        self.changes.changed.add(key.digest(), WHOLE);
     }
 }
 
@@ -71,12 +73,12 @@ impl From<Drafts<'_>> for Change {
             Self { layer: drafts.layer, renewed: drafts.renewed, ..Self::at(drafts.stamp) };
         change
             .renewed
-            .marks()
-            .for_each(|(record, fields)| change.effects.renewed.add(record, fields));
+            .records()
+            .for_each(|(record, fields)| change.changes.renewed.add(record, fields));
         for (id, draft) in drafts.records {
             let digest = id.digest();
-            change.effects.changed.add(digest, draft.changed);
-            change.effects.renewed.add(digest, draft.written & !draft.changed);
+            change.changes.changed.add(digest, draft.changed);
+            change.changes.renewed.add(digest, draft.written & !draft.changed);
             change.replaced.add(digest, if change.layer.is_none() { draft.replaced } else { 0 });
             if draft.base_is_dirty {
                 change.replaced_on_disk.add(digest, draft.replaced);
@@ -94,14 +96,14 @@ impl Cache {
     /// Makes a change, and tells those who read what it touched.
     pub(super) fn commit(&mut self, change: Change, cause: Cause) -> Result<()> {
         let above = change.layer.map_or(0, |layer| layer + 1);
-        let effects = self.apply(change)?;
-        self.publish(effects, above, cause);
+        let changes = self.apply(change)?;
+        self.publish(changes, above, cause);
         self.bound_renewals();
         Ok(())
     }
 
     /// Makes a change whole, or fails and makes none of it.
-    pub(super) fn apply(&mut self, mut change: Change) -> Result<Effects> {
+    pub(super) fn apply(&mut self, mut change: Change) -> Result<Changes> {
         self.check_room(&change)?;
         let records = change
             .saved
@@ -143,16 +145,16 @@ impl Cache {
         change.entries.into_iter().for_each(|(key, entry)| self.entries.set(key, entry));
         self.journal.record(change.stamp, &change.replaced);
         if self.knowledge.learn(&change.facts, reaches_disk) {
-            change.effects.changed.add(KNOWLEDGE, WHOLE);
+            change.changes.changed.add(KNOWLEDGE, WHOLE);
         }
-        Ok(change.effects)
+        Ok(change.changes)
     }
 
     /// Brings up to date the layers from `above` on, and the results and watches.
-    pub(super) fn publish(&mut self, mut effects: Effects, above: usize, cause: Cause) {
-        self.rebuild_layers(above, &mut effects);
-        self.results.forget(&effects);
-        self.refresh(self.watches.affected(&effects), cause);
+    pub(super) fn publish(&mut self, mut changes: Changes, above: usize, cause: Cause) {
+        self.rebuild_layers(above, &mut changes);
+        self.results.forget(&changes);
+        self.refresh(self.watches.affected(&changes), cause);
     }
 
     /// As [`Cache::publish`], for a change that may have touched anything.

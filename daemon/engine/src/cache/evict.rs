@@ -3,12 +3,12 @@
 use super::commit::Change;
 use super::layers::Step;
 use super::{Cache, Cause, Layer, object_id};
+use crate::base::store::space;
+use crate::base::{Error, Result};
 use crate::graph::{Drafts, RecordId};
 use crate::json::Input;
 use crate::plan::names;
-use crate::removals::Fields;
-use crate::store::space;
-use crate::{Error, Result};
+use crate::tracking::removals::Fields;
 
 /// An object or a field to remove.
 #[derive(Debug, Clone, Copy, Default)]
@@ -35,10 +35,10 @@ impl Cache {
         }
         let (change, was_stored) = self.draft_evict(&id, &fields, None)?;
         let stamp = change.stamp;
-        let mut effects = self.apply(change)?;
-        let was_in_layer = self.evict_from_layers(&id, &fields, &mut effects);
+        let mut changes = self.apply(change)?;
+        let was_in_layer = self.evict_from_layers(&id, &fields, &mut changes);
         self.removals.note(id, fields, stamp);
-        self.publish(effects, 0, Cause::Evict);
+        self.publish(changes, 0, Cause::Evict);
         Ok(was_stored || was_in_layer)
     }
 
@@ -70,18 +70,18 @@ impl Cache {
             evict(id)?;
         }
         if *fields != Fields::All {
-            self.settle(&mut drafts, id)?;
+            self.evict_if_emptied(&mut drafts, id)?;
         }
         Ok((drafts.into(), evicted))
     }
 
-    /// Marks an object as gone if it has lost its last field.
-    pub(super) fn settle(&self, drafts: &mut Drafts<'_>, id: &RecordId) -> Result<()> {
+    /// LiveSet an object as gone if it has lost its last field.
+    pub(super) fn evict_if_emptied(&self, drafts: &mut Drafts<'_>, id: &RecordId) -> Result<()> {
         if id.is_root() {
             return Ok(());
         }
         drafts.edit(id, |draft, _| {
-            draft.settle(self.meta.horizon);
+            draft.evict_if_emptied(self.meta.horizon);
             Ok(())
         })
     }

@@ -1,12 +1,13 @@
 //! Fields as they are stored, with no query to describe them.
 
 use super::{Cache, object_id};
+use crate::base::{Error, Lifetime, Result, Stamp, TYPENAME, Text, Validity};
+use crate::document::ast::OperationKind;
 use crate::graph::{Draft, Drafts, Keep, RecordId, Value, value};
 use crate::json::{Json, Kind};
 use crate::plan::names;
 use crate::policies;
 use crate::write::private;
-use crate::{Error, Lifetime, OperationKind, Result, Stamp, TYPENAME, Term, Text};
 
 /// A field that is written by its store name.
 pub(super) struct StoreField<'a> {
@@ -55,10 +56,10 @@ impl Cache {
             Keep::InMemory
         };
         let is_withheld = field.to_disk && !matches!(keep, Keep::Saved);
-        (draft.set(&field.name.into(), value, self.term(field, stamp), keep), is_withheld)
+        (draft.set(&field.name.into(), value, self.validity(field, stamp), keep), is_withheld)
     }
 
-    pub(super) fn term(&self, field: &StoreField<'_>, stamp: Stamp) -> Term {
+    pub(super) fn validity(&self, field: &StoreField<'_>, stamp: Stamp) -> Validity {
         let of_type = self.policies.of(field.typename);
         let of_field =
             of_type.fields.get(names::field_name(field.name)).and_then(|policy| policy.ttl);

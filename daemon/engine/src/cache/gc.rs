@@ -1,16 +1,15 @@
 //! Removing the objects that nothing reaches.
 
 use super::commit::Change;
-use super::marks::Marks;
+use super::live_set::LiveSet;
 use super::{Cache, Cause};
+use crate::base::digest::WHOLE;
+use crate::base::store::space;
+use crate::base::{Error, Result, Stamp};
 use crate::entry::Listed;
-use crate::entry::replay::{Verdict, replay};
-use crate::footprint::WHOLE;
 use crate::graph::{Drafts, Record, RecordId, Scanned};
-use crate::removals::Fields;
-use crate::store::space;
-use crate::trace::Trace;
-use crate::{Error, Result, Stamp};
+use crate::read::{Trace, Verdict, replay};
+use crate::tracking::removals::Fields;
 
 const MOST_RETAINS: usize = 100_000;
 const MOST_LISTED: usize = 100_000;
@@ -91,18 +90,18 @@ impl Cache {
             }
             change.unsaved.push((id.clone(), Record::empty()));
             change.replaced.add(id.digest(), WHOLE);
-            change.effects.changed.add(id.digest(), WHOLE);
+            change.changes.changed.add(id.digest(), WHOLE);
         }
-        let mut effects = self.apply(change)?;
+        let mut changes = self.apply(change)?;
         for found in garbage {
-            self.evict_from_layers(&found.id, &Fields::All, &mut effects);
+            self.evict_from_layers(&found.id, &Fields::All, &mut changes);
         }
-        self.publish(effects, 0, Cause::Evict);
+        self.publish(changes, 0, Cause::Evict);
         Ok(())
     }
 
-    fn mark(&self, now: Stamp) -> Result<Marks> {
-        let mut marks = Marks::default();
+    fn mark(&self, now: Stamp) -> Result<LiveSet> {
+        let mut marks = LiveSet::default();
         self.mark_entries(&mut marks, now)?;
         for (_, digest) in self.retained.keys() {
             marks.add(*digest);
@@ -127,8 +126,8 @@ impl Cache {
         Ok(marks)
     }
 
-    /// Marks all that a record leads to, and says whether any of it was new.
-    fn follow(&self, from: &Scanned, marks: &mut Marks, now: Stamp) -> Result<bool> {
+    /// LiveSet all that a record leads to, and says whether any of it was new.
+    fn follow(&self, from: &Scanned, marks: &mut LiveSet, now: Stamp) -> Result<bool> {
         let (mut pending, mut has_grown) = (Vec::new(), false);
         let mut next = Some((from.id.clone(), from.saved.clone()));
         while let Some((id, saved)) = next {
@@ -158,14 +157,15 @@ impl Cache {
             .chain(self.graph.unsaved().filter_map(|tier| tier.get(id)).map(AsRef::as_ref))
     }
 
-    fn mark_entries(&self, marks: &mut Marks, now: Stamp) -> Result<()> {
+    fn mark_entries(&self, marks: &mut LiveSet, now: Stamp) -> Result<()> {
         let (store, budget) = (&*self.graph.store, self.graph.loaded.borrow().weight());
         let mut after = None;
         loop {
             let step = self.entries.scan(store, after)?;
             let Some(last) = step.last() else { return Ok(()) };
             after = Some(last.head.key);
-            for Listed { head, .. } in step.iter().filter(|listed| listed.head.term.gone > now) {
+            for Listed { head, .. } in step.iter().filter(|listed| listed.head.validity.gone > now)
+            {
                 let is_whole = || {
                     let Some((entry, _)) = self.entries.get(store, head.key)? else {
                         return Ok(false);
@@ -181,7 +181,7 @@ impl Cache {
                     Ok::<_, Error>(replayed.verdict != Verdict::Broken)
                 };
                 // An entry that a `restore` hides is back after a restart.
-                if head.stamp < self.graph.curtain || self.is_untouched(head) || is_whole()? {
+                if head.stamp < self.graph.hidden_before || self.is_untouched(head) || is_whole()? {
                     marks.add_all(&head.footprint);
                 }
             }

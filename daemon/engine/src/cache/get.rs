@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use super::Cache;
-use crate::answer::Outcome;
-use crate::entry::replay::{Verdict, replay};
+use crate::base::digest::WHOLE;
+use crate::base::{Error, Result, Stamp, Validity};
+use crate::document::Source;
+use crate::document::ast::OperationKind;
 use crate::entry::{Entry, Head};
-use crate::footprint::{Dependencies, WHOLE};
 use crate::graph::RecordId;
-use crate::plan::Manner;
-use crate::read::read;
-use crate::trace::Trace;
-use crate::{
-    Answer, Error, Lookup, MissCause, Operation, OperationKind, Problem, ProblemKind, Result,
-    Source, Stamp, Status, Term,
-};
+use crate::operation::Operation;
+use crate::plan::Mode;
+use crate::read::{Problem, ProblemKind, Trace, Verdict, read, replay};
+use crate::tracking::answer::{Answer, MissCause, Outcome, Status};
+use crate::tracking::footprint::Dependencies;
+use crate::tracking::results::Lookup;
 
 /// Where an answer came from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,7 +49,7 @@ pub(super) struct Evaluation {
 struct Finding {
     route: Route,
     data: Result<Arc<str>, MissCause>,
-    term: Term,
+    validity: Validity,
     is_contradicted: bool,
     has_entry: bool,
     trace: Trace,
@@ -60,7 +60,7 @@ impl Cache {
     pub fn get(&mut self, lookup: &Lookup<'_>) -> Result<Answer> {
         /// How many reads are noted in memory before the disk is told.
         const MOST_UNSAVED_READS: usize = 4096;
-        if let Some(answer) = self.results.shelf.get(lookup) {
+        if let Some(answer) = self.results.cache.get(lookup) {
             return Ok(answer);
         }
         let (outcome, now) = (self.look_up(lookup)?, self.timeline.now());
@@ -102,27 +102,28 @@ impl Cache {
             Some(_) => None,
         };
         let finding = match entry {
-            Some(entry) if entry.head.term.gone > now => {
+            Some(entry) if entry.head.validity.gone > now => {
                 self.with_entry(operation, &entry, question, now)?
             }
             expired => {
-                let gone = expired.map(|entry| entry.head.term.gone);
+                let gone = expired.map(|entry| entry.head.validity.gone);
                 self.without_entry(operation, gone, question, now)?
             }
         };
 
-        let Finding { route, data, term, is_contradicted, has_entry, mut trace } = finding;
-        let is_stale = is_contradicted || term.expires <= now || trace.invalidated > Stamp::ZERO;
+        let Finding { route, data, validity, is_contradicted, has_entry, mut trace } = finding;
+        let is_stale =
+            is_contradicted || validity.expires <= now || trace.invalidated > Stamp::ZERO;
         let status = match data {
             Ok(_) if is_stale => Status::Stale,
             Ok(_) => Status::Hit,
             Err(cause) => Status::Miss(cause),
         };
         let deadlines =
-            [term.expires, term.gone, trace.kept_until].into_iter().filter(|at| *at > now);
+            [validity.expires, validity.gone, trace.kept_until].into_iter().filter(|at| *at > now);
         trace.footprint.add(operation.key.digest(), WHOLE);
         let outcome = Outcome {
-            written: term.written,
+            written: validity.written,
             holds_until: deadlines.min().unwrap_or(Stamp::NEVER),
             invalidated: if data.is_ok() { trace.invalidated } else { Stamp::ZERO },
             dependencies: Dependencies {
@@ -144,7 +145,7 @@ impl Cache {
     /// A query's entry, unless a `restore` hides it, and whether it is on disk.
     pub(super) fn own_entry(&self, operation: &Operation) -> Result<Option<(Arc<Entry>, bool)>> {
         let found = self.entries.get(&*self.graph.store, operation.key)?;
-        Ok(found.filter(|(entry, _)| entry.head.stamp >= self.graph.curtain))
+        Ok(found.filter(|(entry, _)| entry.head.stamp >= self.graph.hidden_before))
     }
 
     /// Whether it is certain, with no object loaded, that the graph holds just what an entry wrote.
@@ -165,7 +166,7 @@ impl Cache {
         let finding = |route, data, trace| Finding {
             route,
             data,
-            term: head.term,
+            validity: head.validity,
             is_contradicted: false,
             has_entry: true,
             trace,
@@ -173,7 +174,7 @@ impl Cache {
         let unchanged =
             |trace| Ok(finding(Route::Entry, Ok(Arc::clone(&entry.body.response)), trace));
 
-        let is_plain = view.layers == 0 && self.rules.newest() <= head.term.written;
+        let is_plain = view.layers == 0 && self.rules.newest() <= head.validity.written;
         if is_plain && self.is_untouched(head) {
             return unchanged(trace);
         }
@@ -183,12 +184,12 @@ impl Cache {
         }
 
         let has_entry = replayed.verdict != Verdict::Broken;
-        let planner = self.planner(operation, Manner::Response);
+        let planner = self.planner(operation, Mode::Strict);
         match read(
             &planner,
             view,
             &RecordId::root(),
-            Some(head.term.written),
+            Some(head.validity.written),
             Trace::new(question.is_thorough),
         ) {
             Ok(mut reading) if reading.is_complete => {
@@ -231,7 +232,7 @@ impl Cache {
         let finding = |route, data, trace: Trace| Finding {
             route,
             data,
-            term: trace.term,
+            validity: trace.validity,
             is_contradicted: false,
             has_entry: false,
             trace,
@@ -242,13 +243,15 @@ impl Cache {
         }
         let (root, view) = (RecordId::root(), self.graph.view(question.optimistic, now));
         let reading = read(
-            &self.planner(operation, Manner::Response),
+            &self.planner(operation, Mode::Strict),
             view,
             question.object.unwrap_or(&root),
             None,
             trace,
         )?;
-        if reading.is_complete && entry_gone.is_none_or(|gone| reading.trace.term.written >= gone) {
+        if reading.is_complete
+            && entry_gone.is_none_or(|gone| reading.trace.validity.written >= gone)
+        {
             return Ok(finding(Route::Graph, Ok(reading.text.into()), reading.trace));
         }
         let first = reading.trace.problems.first();

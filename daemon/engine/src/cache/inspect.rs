@@ -5,11 +5,14 @@ use std::time::Duration;
 
 use super::get::Question;
 use super::{Cache, Route};
+use crate::base::store::space;
+use crate::base::{Result, Stamp, Text};
 use crate::entry::{Head, Listed};
 use crate::graph::{RecordId, Scanned};
 use crate::json::Input;
-use crate::store::space;
-use crate::{Answer, Key, Operation, Problem, Result, Stamp, Text};
+use crate::operation::{Key, Operation};
+use crate::read::Problem;
+use crate::tracking::answer::Answer;
 
 /// One entry.
 #[derive(Debug, Clone)]
@@ -107,8 +110,9 @@ impl Cache {
         let holding =
             holding.map(RecordId::object).filter(|id| !id.is_root()).map(|id| id.digest());
         let is_wanted = |Listed { head, .. }: &&Listed| {
-            let holds = |digest| head.footprint.marks().iter().any(|(record, _)| *record == digest);
-            head.stamp >= self.graph.curtain && holding.is_none_or(holds)
+            let holds =
+                |digest| head.footprint.records().iter().any(|(record, _)| *record == digest);
+            head.stamp >= self.graph.hidden_before && holding.is_none_or(holds)
         };
         let entries = step
             .iter()
@@ -151,8 +155,8 @@ impl Cache {
                 FieldInfo {
                     name: field.name.clone(),
                     value: field.value.to_json(),
-                    age: now.since(field.term.written),
-                    expires_in_ms: millis_until(field.term.expires, now),
+                    age: now.since(field.validity.written),
+                    expires_in_ms: millis_until(field.validity.expires, now),
                     is_saved: saved
                         .field(&field.name, now)
                         .is_some_and(|saved| saved.value.same(&field.value)),
@@ -183,9 +187,9 @@ impl Cache {
             selection: head.selection,
             variables: head.variables.clone(),
             bytes: head.bytes,
-            age: now.since(head.term.written),
-            expires_in_ms: millis_until(head.term.expires, now),
-            gone_in_ms: millis_until(head.term.gone, now),
+            age: now.since(head.validity.written),
+            expires_in_ms: millis_until(head.validity.expires, now),
+            gone_in_ms: millis_until(head.validity.gone, now),
             is_saved,
             app: head.app.clone(),
         }

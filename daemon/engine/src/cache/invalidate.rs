@@ -2,10 +2,10 @@
 
 use super::commit::Change;
 use super::{Cache, Cause};
+use crate::base::{Error, Lifetime, Result, Text};
 use crate::graph::ROOT_QUERY;
-use crate::invalidation::Selector;
 use crate::json::Input;
-use crate::{Error, Lifetime, Result, Text};
+use crate::tracking::invalidation::Selector;
 
 /// What to make stale. Every part that is given must match.
 #[derive(Debug, Clone, Copy, Default)]

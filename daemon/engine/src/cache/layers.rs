@@ -9,11 +9,13 @@ use foldhash::HashSet;
 
 use super::commit::Change;
 use super::{Cache, Cause, Modify, Write};
-use crate::footprint::{Effects, WHOLE};
+use crate::base::digest::WHOLE;
+use crate::base::store::space;
+use crate::base::{Lifetime, Result};
 use crate::graph::{Record, RecordId, Tier};
-use crate::removals::Fields;
-use crate::store::space;
-use crate::{Lifetime, Operation, Result};
+use crate::operation::Operation;
+use crate::tracking::footprint::Changes;
+use crate::tracking::removals::Fields;
 
 /// Names an optimistic layer. Each owner has names of its own.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -57,14 +59,14 @@ impl Cache {
     }
 
     pub(super) fn remove_layers(&mut self, is_ending: impl Fn(&Layer) -> bool) {
-        let (mut effects, mut lowest) = (Effects::default(), None);
+        let (mut changes, mut lowest) = (Changes::default(), None);
         while let Some(at) = self.layers.iter().rposition(|log| is_ending(&log.layer)) {
             self.layers.remove(at);
-            touch_all(&self.graph.layers.remove(at), &mut effects);
+            touch_all(&self.graph.layers.remove(at), &mut changes);
             lowest = Some(at);
         }
         if let Some(lowest) = lowest {
-            self.publish(effects, lowest, Cause::Layer);
+            self.publish(changes, lowest, Cause::Layer);
         }
     }
 
@@ -102,11 +104,11 @@ impl Cache {
         &mut self,
         id: &RecordId,
         fields: &Fields,
-        effects: &mut Effects,
+        changes: &mut Changes,
     ) -> bool {
         let mut evicted = false;
         for (tier, log) in self.graph.layers.iter_mut().zip(&mut self.layers) {
-            if drop_fields(tier, id, fields, effects) {
+            if drop_fields(tier, id, fields, changes) {
                 log.steps.push(Step::Drop(id.clone(), fields.clone()));
                 evicted = true;
             }
@@ -114,22 +116,22 @@ impl Cache {
         evicted
     }
 
-    /// Takes again the steps of each layer, from `lowest` up, whose ground `effects` have moved.
-    pub(super) fn rebuild_layers(&mut self, lowest: usize, effects: &mut Effects) {
+    /// Takes again the steps of each layer, from `lowest` up, whose ground `changes` have moved.
+    pub(super) fn rebuild_layers(&mut self, lowest: usize, changes: &mut Changes) {
         for at in lowest..self.layers.len() {
             if !self.layers[at].rests_on_below {
                 continue;
             }
             let changed: HashSet<_> =
-                effects.changed.marks().iter().map(|(record, _)| *record).collect();
+                changes.changed.records().iter().map(|(record, _)| *record).collect();
             if !self.graph.layers[at].iter().any(|(id, _)| changed.contains(&id.digest())) {
                 continue;
             }
             let before = std::mem::take(&mut self.graph.layers[at]);
             let steps = std::mem::take(&mut self.layers[at].steps);
-            if steps.iter().try_for_each(|step| self.take_step(at, step, effects)).is_ok() {
-                touch_all(&before, effects);
-                touch_all(&self.graph.layers[at], effects);
+            if steps.iter().try_for_each(|step| self.take_step(at, step, changes)).is_ok() {
+                touch_all(&before, changes);
+                touch_all(&self.graph.layers[at], changes);
             } else {
                 // An old guess serves better than half of one.
                 self.graph.layers[at] = before;
@@ -143,7 +145,7 @@ impl Cache {
         self.graph.layers.iter().map(Tier::weight).chain(steps).sum()
     }
 
-    fn take_step(&mut self, at: usize, step: &Step, effects: &mut Effects) -> Result<()> {
+    fn take_step(&mut self, at: usize, step: &Step, changes: &mut Changes) -> Result<()> {
         let change = match step {
             Step::Write { operation, id, data, overwrite, lifetime } => {
                 let write = Write {
@@ -159,7 +161,7 @@ impl Cache {
             Step::Modify(modify) => self.draft_modify(modify, Some(at), false)?.0,
             Step::Hide(id, fields) => self.draft_evict(id, fields, Some(at))?.0,
             Step::Drop(id, fields) => {
-                drop_fields(&mut self.graph.layers[at], id, fields, effects);
+                drop_fields(&mut self.graph.layers[at], id, fields, changes);
                 return Ok(());
             }
         };
@@ -182,11 +184,11 @@ impl Step {
     }
 }
 
-fn touch_all(tier: &Tier, effects: &mut Effects) {
-    tier.iter().for_each(|(id, _)| effects.changed.add(id.digest(), WHOLE));
+fn touch_all(tier: &Tier, changes: &mut Changes) {
+    tier.iter().for_each(|(id, _)| changes.changed.add(id.digest(), WHOLE));
 }
 
-fn drop_fields(tier: &mut Tier, id: &RecordId, fields: &Fields, effects: &mut Effects) -> bool {
+fn drop_fields(tier: &mut Tier, id: &RecordId, fields: &Fields, changes: &mut Changes) -> bool {
     let holds =
         |record: &RecordId| if id.is_root() { record.space() == space::ROOT } else { record == id };
     let is_dropped =
@@ -198,7 +200,7 @@ fn drop_fields(tier: &mut Tier, id: &RecordId, fields: &Fields, effects: &mut Ef
     for (id, mut record) in touched {
         record.fields.retain(|field| !is_dropped(field));
         record.retains = if record.fields.is_empty() { 0 } else { record.retains };
-        effects.changed.add(id.digest(), WHOLE);
+        changes.changed.add(id.digest(), WHOLE);
         tier.set(id, Arc::new(record));
     }
     any

@@ -2,9 +2,10 @@
 
 use super::commit::Change;
 use super::{Cache, Cause};
+use crate::base::store::space;
+use crate::base::{Result, Stamp};
 use crate::graph::{Drafts, RecordId, Value};
-use crate::store::space;
-use crate::{Key, Result, Stamp};
+use crate::operation::Key;
 
 /// The things in memory that grow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -8,7 +8,7 @@ mod get;
 mod inspect;
 mod invalidate;
 mod layers;
-mod marks;
+mod live_set;
 mod memory;
 mod modify;
 mod put;
@@ -38,18 +38,20 @@ pub use upkeep::{Ages, Cutoff, Pass};
 use watches::Watches;
 pub use watches::{Cause, Event, Subject, WatchId};
 
-use crate::document::Documents;
+use crate::base::store::{Store, space};
+use crate::base::time::{Clock, Timeline};
+use crate::base::{Result, Stamp};
+use crate::document::{Documents, Source};
 use crate::entry::Entries;
 use crate::graph::{Graph, RecordId};
-use crate::invalidation::Rules;
-use crate::journal::Journal;
-use crate::knowledge::Knowledge;
-use crate::plan::{Manner, Planner};
-use crate::removals::Removals;
-use crate::shelf::Results;
-use crate::store::space;
-use crate::time::Timeline;
-use crate::{Clock, Operation, Policies, Result, Shelf, Source, Stamp, Store};
+use crate::operation::Operation;
+use crate::plan::{Mode, Planner};
+use crate::policies::Policies;
+use crate::tracking::invalidation::Rules;
+use crate::tracking::journal::Journal;
+use crate::tracking::knowledge::Knowledge;
+use crate::tracking::removals::Removals;
+use crate::tracking::results::{ResultCache, Results};
 
 /// One cache. Its owner serializes calls to it, and decides when it is to [shrink](Cache::shrink).
 pub struct Cache {
@@ -141,8 +143,14 @@ impl Cache {
     }
 
     /// The recent results, which can be read without the cache.
-    pub fn shelf(&self) -> Arc<Shelf> {
-        Arc::clone(&self.results.shelf)
+    pub fn result_cache(&self) -> Arc<ResultCache> {
+        Arc::clone(&self.results.cache)
+    }
+
+    /// The same as [`Cache::result_cache`].
+    #[deprecated(note = "use `result_cache`")]
+    pub fn shelf(&self) -> Arc<ResultCache> {
+        self.result_cache()
     }
 
     /// A moment after everything that has happened so far, and before everything to come.
@@ -177,8 +185,8 @@ impl Cache {
         self.remove_layers(|layer| layer.owner == owner);
     }
 
-    fn planner<'a>(&'a self, operation: &'a Operation, manner: Manner) -> Planner<'a> {
-        Planner::new(operation, &self.policies, &self.knowledge, &self.rules, manner)
+    fn planner<'a>(&'a self, operation: &'a Operation, mode: Mode) -> Planner<'a> {
+        Planner::new(operation, &self.policies, &self.knowledge, &self.rules, mode)
     }
 }
 

@@ -4,10 +4,10 @@ use super::commit::Change;
 use super::fields::{StoreField, store_values};
 use super::layers::Step;
 use super::{Cache, Cause, Destination, Unsaved, object_id};
+use crate::base::{Error, Lifetime, Result};
 use crate::graph::{Drafts, Value};
 use crate::json::{Kind, Tape};
-use crate::removals::Fields;
-use crate::{Error, Lifetime, Result};
+use crate::tracking::removals::Fields;
 
 /// Changes to fields that exist.
 #[derive(Debug, Clone)]
@@ -91,7 +91,7 @@ impl Cache {
                     to_disk,
                 };
                 let value =
-                    before.replaced_by(Value::from_json(json, self.term(&field, drafts.stamp)));
+                    before.replaced_by(Value::from_json(json, self.validity(&field, drafts.stamp)));
                 let (is_news, is_withheld) =
                     self.set_store_value(draft, &field, value, drafts.stamp);
                 // Apollo compares by identity, so any list or object counts as a change.
@@ -104,7 +104,7 @@ impl Cache {
             outcome.modified |=
                 drafts.edit(&id.holding(name), |draft, _| Ok(draft.remove(name, to_disk)))?;
         }
-        self.settle(&mut drafts, &id)?;
+        self.evict_if_emptied(&mut drafts, &id)?;
         Ok((drafts.into(), outcome))
     }
 }

@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use super::commit::Change;
 use super::{Cache, Cause};
+use crate::base::{Error, Lifetime, Result, Stamp};
+use crate::document::ast::OperationKind;
 use crate::entry::{Body, Entry, Head};
-use crate::footprint::Footprint;
 use crate::graph::Drafts;
 use crate::json::Tape;
-use crate::plan::Manner;
+use crate::operation::{Operation, PageNames};
+use crate::plan::Mode;
+use crate::tracking::footprint::Footprint;
 use crate::write::{self, Durability, Normalized, Top};
-use crate::{Error, Lifetime, Operation, OperationKind, PageNames, Result, Stamp};
 
 /// A server's response.
 #[derive(Debug, Clone, Copy)]
@@ -74,8 +76,7 @@ impl Cache {
         }
         let tape = self.parse(put.data)?;
         let top = Top::Root(put.operation.document.kind());
-        let data =
-            write::normalize(&self.planner(put.operation, Manner::Response), tape.root(), top)?;
+        let data = write::normalize(&self.planner(put.operation, Mode::Strict), tape.root(), top)?;
 
         self.or_in_memory(put.unsaved, |cache, unsaved| {
             let stamp = cache.timeline.stamp();
@@ -143,7 +144,7 @@ impl Cache {
 
         let mut change = Change { facts: data.facts.clone(), ..drafts.into() };
         // The records that were only renewed have no draft.
-        footprint.extend(&change.effects.renewed);
+        footprint.extend(&change.changes.renewed);
         let stored = Stored {
             unsaved: report.is_withheld.then_some(Unsaved::Policy),
             warnings: report.warnings,
@@ -153,7 +154,7 @@ impl Cache {
             Ok(self
                 .entries
                 .head(&*self.graph.store, key)?
-                .is_some_and(|head| head.term.written > since))
+                .is_some_and(|head| head.validity.written > since))
         };
         if operation.document.kind() != OperationKind::Query
             || options.since.map_or(Ok(false), is_overtaken)?
@@ -164,7 +165,7 @@ impl Cache {
         let head = Head {
             key,
             stamp,
-            term: put.lifetime.at_most(data.ttl).starting(options.written),
+            validity: put.lifetime.at_most(data.ttl).starting(options.written),
             diverges: report.diverges || data.is_unfinished,
             operation: operation.document.operation.name.clone(),
             selection: operation.selection(),
@@ -176,9 +177,9 @@ impl Cache {
         let body = Body {
             response: data.response.as_str().into(),
             document: Arc::clone(&operation.document.text),
-            outline: data.outline.encode(),
+            mapping: data.mapping.encode(),
         };
-        change.entry_gone = Some(head.term.gone);
+        change.entry_gone = Some(head.validity.gone);
         let entry = Entry { head: Arc::new(head), body };
         match (options.durability, report.is_withheld) {
             (Durability::Disk, false) => {

@@ -2,7 +2,7 @@
 
 use super::Cache;
 use super::commit::Change;
-use crate::Result;
+use crate::base::Result;
 
 /// A start after a crash reads the whole log.
 const MOST_BYTES: usize = 1 << 20;
@@ -37,7 +37,7 @@ impl Cache {
             for id in step {
                 let record = self.graph.load(id)?;
                 if record.is_empty() {
-                    self.graph.renewals.settle(id);
+                    self.graph.renewals.forget(id);
                 } else {
                     change.saved.push((id.clone(), record));
                 }

@@ -5,13 +5,14 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::commit::Change;
 use super::layers::Step;
 use super::{Cache, Cause, Layer, Stored, Unsaved, object_id};
+use crate::base::{Error, Lifetime, Result, TYPENAME};
+use crate::document::ast::OperationKind;
 use crate::graph::{Drafts, ROOT_QUERY, RecordId};
 use crate::json::Input;
-use crate::plan::{Manner, names};
-use crate::read::read;
-use crate::trace::Trace;
+use crate::operation::{Operation, PageNames};
+use crate::plan::{Mode, names};
+use crate::read::{Trace, read};
 use crate::write::{self, Durability, Normalized, Top};
-use crate::{Error, Lifetime, Operation, OperationKind, PageNames, Result, TYPENAME};
 
 /// Where a write to the graph goes.
 #[derive(Debug, Clone, Copy)]
@@ -136,7 +137,7 @@ impl Cache {
             None if document.is_fragment => Top::Identified,
             _ => Top::Root(document.kind()),
         };
-        write::normalize(&self.planner(write.operation, Manner::Graph), tape.root(), top)
+        write::normalize(&self.planner(write.operation, Mode::Apollo), tape.root(), top)
     }
 
     pub(super) fn draft_write(
@@ -184,7 +185,7 @@ impl Cache {
     fn read_object(&self, operation: &Operation, id: &RecordId, optimistic: bool) -> Result<Read> {
         let view = self.graph.view(optimistic, self.timeline.now());
         let reading =
-            read(&self.planner(operation, Manner::Graph), view, id, None, Trace::new(true))?;
+            read(&self.planner(operation, Mode::Apollo), view, id, None, Trace::new(true))?;
         Ok(Read {
             revision: format!("{:032x}", xxh3_128(reading.text.as_bytes())),
             missing: reading.trace.problems.into_iter().map(|problem| problem.path).collect(),

@@ -5,10 +5,10 @@ use foldhash::HashSet;
 use super::commit::Change;
 use super::fields::{StoreField, store_values};
 use super::{Cache, Cause, Stored, Unsaved};
+use crate::base::store::{Edit, space};
+use crate::base::{Error, Lifetime, Result, Stamp, TYPENAME, limits};
 use crate::graph::{Drafts, ROOT_QUERY, RecordId, Value, value};
 use crate::json::{self, Json, Kind};
-use crate::store::space;
-use crate::{Edit, Error, Lifetime, Result, Stamp, TYPENAME, limits};
 
 const META: &str = "__META";
 const RETAINED: &str = "extraRootIds";
@@ -46,7 +46,7 @@ impl Cache {
                 let record = view.over(&found.id, found.saved);
                 let fields: Vec<_> = record
                     .live(now)
-                    .filter(|field| field.term.gone > now)
+                    .filter(|field| field.validity.gone > now)
                     .map(|field| (&field.name, &field.value))
                     .collect();
                 if !fields.is_empty() {
@@ -123,7 +123,7 @@ impl Cache {
             for (name, json) in object.members().filter(|_| !id.is_transient()) {
                 let field =
                     StoreField { typename: typename.as_deref(), name: &name, lifetime, to_disk };
-                let value = Value::from_json(json, self.term(&field, drafts.stamp));
+                let value = Value::from_json(json, self.validity(&field, drafts.stamp));
                 is_withheld |= drafts.edit(&id.holding(&name), |draft, drafts| {
                     Ok(self.set_store_value(draft, &field, value, drafts.stamp).1)
                 })?;
@@ -157,11 +157,11 @@ impl Cache {
                     .map(Edit::Clear),
             );
         }
-        let mut effects = self.apply(change)?;
+        let mut changes = self.apply(change)?;
         self.graph.loaded.get_mut().shrink(0);
-        self.graph.curtain = if on_disk { Stamp::ZERO } else { stamp };
+        self.graph.hidden_before = if on_disk { Stamp::ZERO } else { stamp };
         self.removals.forget(stamp);
-        self.rebuild_layers(0, &mut effects);
+        self.rebuild_layers(0, &mut changes);
         self.publish_all(Cause::Write);
         Ok(())
     }
@@ -176,7 +176,7 @@ struct SnapshotPage {
 }
 
 impl SnapshotPage {
-    fn add(&mut self, id: &RecordId, fields: &[(&crate::Text, &Value)], is_retained: bool) {
+    fn add(&mut self, id: &RecordId, fields: &[(&crate::base::Text, &Value)], is_retained: bool) {
         let mut text = String::new();
         value::write_object(&mut text, fields.iter().copied());
         self.bytes += text.len() + 2 * id.name().len();

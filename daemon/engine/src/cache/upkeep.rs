@@ -6,13 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::commit::Change;
-use super::marks::Marks;
+use super::live_set::LiveSet;
 use super::{Cache, Cause};
+use crate::base::digest::WHOLE;
+use crate::base::store::space;
+use crate::base::{Result, Stamp};
 use crate::entry::{self, Head};
-use crate::footprint::WHOLE;
 use crate::graph::{Record, RecordId, Scanned};
-use crate::store::space;
-use crate::{Key, Result, Stamp};
+use crate::operation::Key;
 
 /// How far a walk over the saved entries and records has got.
 pub struct Pass {
@@ -20,7 +21,7 @@ pub struct Pass {
     began: Stamp,
     place: Place,
     /// The records that the entries which stay hold.
-    marks: Option<Marks>,
+    marks: Option<LiveSet>,
     freed: usize,
 }
 
@@ -121,11 +122,11 @@ impl Cache {
             None => return Ok(false),
             Some(Batch::Entries(heads)) => {
                 for head in heads {
-                    if head.term.gone <= now {
+                    if head.validity.gone <= now {
                         change.unsave_entry(head.key);
                         pass.freed += head.saved_bytes();
                     } else {
-                        due = due.min(head.term.gone);
+                        due = due.min(head.validity.gone);
                     }
                 }
             }
@@ -173,7 +174,7 @@ impl Cache {
     pub fn trim(&mut self, pass: &mut Pass, cutoff: &mut Cutoff) -> Result<bool> {
         let Some(batch) = self.advance(pass)? else { return Ok(false) };
         let marks = pass.marks.get_or_insert_with(|| {
-            let mut marks = Marks::default();
+            let mut marks = LiveSet::default();
             self.entries.unsaved().for_each(|entry| marks.add_all(&entry.head.footprint));
             marks
         });
@@ -196,7 +197,7 @@ impl Cache {
                     {
                         // No entry that stays holds it, so the journal need not know.
                         change.saved.push((id.clone(), Record::empty()));
-                        change.effects.changed.add(id.digest(), WHOLE);
+                        change.changes.changed.add(id.digest(), WHOLE);
                     }
                 }
             }
@@ -239,8 +240,8 @@ impl Cache {
         for head in self.entries.unsaved().map(|entry| &entry.head) {
             // It goes on hiding an older entry on disk for as long as that lives.
             let saved = entry::saved_head(&*self.graph.store, head.key)?
-                .map_or(Stamp::ZERO, |saved| saved.term.gone);
-            match head.term.gone.max(saved) {
+                .map_or(Stamp::ZERO, |saved| saved.validity.gone);
+            match head.validity.gone.max(saved) {
                 gone if gone <= change.stamp => change.set_unsaved_entry(head.key, None),
                 gone => due = due.min(gone),
             }
@@ -276,6 +277,6 @@ fn swept(
     let mut record = record.clone();
     record.sweep(change.stamp);
     *due = if record.is_empty() { *due } else { record.due().min(*due) };
-    change.effects.changed.add(id.digest(), WHOLE);
+    change.changes.changed.add(id.digest(), WHOLE);
     Some((id.clone(), Arc::new(record)))
 }

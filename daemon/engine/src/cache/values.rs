@@ -2,11 +2,12 @@
 
 use super::commit::Change;
 use super::{Cache, Cause, Stored, Unsaved};
-use crate::answer::Outcome;
-use crate::footprint::{Dependencies, Footprint, WHOLE};
+use crate::base::digest::WHOLE;
+use crate::base::store::space;
+use crate::base::{Result, Stamp, Text, Validity};
 use crate::graph::{Drafts, Keep, RecordId, Value};
-use crate::store::space;
-use crate::{Answer, Result, Stamp, Status, Term, Text};
+use crate::tracking::answer::{Answer, Outcome, Status};
+use crate::tracking::footprint::{Dependencies, Footprint};
 
 /// The one field of a value's record.
 const FIELD: Text = Text::new_inline("value");
@@ -23,10 +24,12 @@ impl Cache {
         let value = Value::scalar(&tape.root().compact());
         self.or_in_memory((!persist).then_some(Unsaved::NotRequested), |cache, unsaved| {
             let mut drafts = Drafts::new(&cache.graph, None, cache.timeline.stamp());
-            let term = Term { written: drafts.stamp, expires: Stamp::NEVER, gone: Stamp::NEVER };
+            let validity =
+                Validity { written: drafts.stamp, expires: Stamp::NEVER, gone: Stamp::NEVER };
             let keep = if unsaved.is_none() { Keep::Saved } else { Keep::InMemory };
-            drafts
-                .edit(&record(name), |draft, _| Ok(draft.set(&FIELD, value.clone(), term, keep)))?;
+            drafts.edit(&record(name), |draft, _| {
+                Ok(draft.set(&FIELD, value.clone(), validity, keep))
+            })?;
             cache.commit(Change::from(drafts), Cause::Write)?;
             Ok(Stored { unsaved, warnings: Vec::new() })
         })
@@ -52,7 +55,7 @@ impl Cache {
         footprint.add(id.digest(), WHOLE);
         Ok(Outcome {
             answer: field.map(found).unwrap_or_default(),
-            written: field.map_or(Stamp::NEVER, |field| field.term.written),
+            written: field.map_or(Stamp::NEVER, |field| field.validity.written),
             holds_until: Stamp::NEVER,
             invalidated: Stamp::ZERO,
             dependencies: Dependencies { footprint, timed: false },

@@ -9,10 +9,12 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::Cache;
 use super::get::Question;
-use crate::answer::Outcome;
-use crate::footprint::{Dependencies, Effects, Index};
+use crate::base::{Result, Stamp};
 use crate::graph::RecordId;
-use crate::{Answer, Key, Operation, Result, Stamp, Status, json};
+use crate::json;
+use crate::operation::{Key, Operation};
+use crate::tracking::answer::{Answer, Outcome, Status};
+use crate::tracking::footprint::{Changes, Dependencies, Index};
 
 /// What a watch follows.
 #[derive(Debug, Clone)]
@@ -91,7 +93,8 @@ impl Cache {
             Subject::Fragment(operation, id) => (1, &operation.key.0[..], id.as_str()),
             Subject::Value(name) => (2, &[][..], name.as_str()),
         };
-        let hash = crate::hash_parts(&[&[kind, optimistic.into()], key, name.as_bytes()]);
+        let hash =
+            crate::base::digest::hash_parts(&[&[kind, optimistic.into()], key, name.as_bytes()]);
         let id = u64::from_le_bytes(std::array::from_fn(|index| hash.as_bytes()[index]));
         let (outcome, now) = (self.evaluate_watch(&subject, optimistic)?, self.timeline.now());
         let answer = outcome.at(now);
@@ -170,8 +173,8 @@ impl Watches {
         self.all.keys().copied().collect()
     }
 
-    pub fn affected(&self, effects: &Effects) -> HashSet<u64> {
-        self.index.affected(effects)
+    pub fn affected(&self, changes: &Changes) -> HashSet<u64> {
+        self.index.affected(changes)
     }
 
     /// The keys of the queries that are being watched.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::Text;
+use crate::base::Text;
 use crate::json::{self, Input};
 
 pub type Selections = Arc<[Selection]>;

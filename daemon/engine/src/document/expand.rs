@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::ast::{Fragment, Selection, SelectionKind};
 use super::lexer;
-use crate::{Error, Result, Text, limits};
+use crate::base::{Error, Result, Text, limits};
 
 /// Checks `selections`, and drops the fragments that they do not reach.
 pub fn check(

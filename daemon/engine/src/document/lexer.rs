@@ -1,6 +1,6 @@
 //! GraphQL's tokens, by the letter of the specification.
 
-use crate::{Error, Result, limits};
+use crate::base::{Error, Result, limits};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Token<'a> {

@@ -13,8 +13,8 @@ use std::sync::Arc;
 use ast::{Fragment, OperationDefinition, OperationKind, Selection, SelectionKind};
 use print::Style;
 
-use crate::lru::Lru;
-use crate::{Error, Result, Text};
+use crate::base::lru::Lru;
+use crate::base::{Error, Result, Text};
 
 /// A document's text, and which of its definitions is meant.
 #[derive(Debug, Clone, Copy)]
@@ -106,7 +106,11 @@ impl Documents {
     pub fn compile(&mut self, source: Source<'_>) -> Result<Arc<Document>> {
         let (Source::Operation(text, name) | Source::Fragment(text, name)) = source;
         let kind = [u8::from(matches!(source, Source::Fragment(..)))];
-        let key = crate::hash_parts(&[&kind, text.as_bytes(), name.unwrap_or("").as_bytes()]);
+        let key = crate::base::digest::hash_parts(&[
+            &kind,
+            text.as_bytes(),
+            name.unwrap_or("").as_bytes(),
+        ]);
         if let Some(document) = self.0.get(&key) {
             return Ok(Arc::clone(document));
         }

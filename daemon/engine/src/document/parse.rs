@@ -8,7 +8,7 @@ use async_graphql_value::{Name, Value};
 use super::ast::*;
 use super::lexer::{self, Token, TokenKind};
 use super::mend;
-use crate::{Error, Result, Text, limits};
+use crate::base::{Error, Result, Text, limits};
 
 #[derive(Default)]
 pub struct Definitions {

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::ast::*;
-use crate::{Text, json};
+use crate::base::Text;
+use crate::json;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {

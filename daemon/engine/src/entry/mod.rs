@@ -1,18 +1,19 @@
 //! Entries: each query's own response, which is the guarantee behind the graph.
 
-mod outline;
-pub mod replay;
+pub mod mapping;
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 
-pub use outline::Outline;
+pub use mapping::Mapping;
 
-use crate::codec::{Decoder, Encoder};
-use crate::footprint::{self, Footprint};
-use crate::store::{self, Edit, Store, space};
-use crate::{Key, Result, Stamp, Term, Text};
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::digest;
+use crate::base::store::{self, Edit, Store, space};
+use crate::base::{Result, Stamp, Text, Validity};
+use crate::operation::Key;
+use crate::tracking::footprint::Footprint;
 
 /// All of an entry but its response. Listings and upkeep read only this.
 #[derive(Debug)]
@@ -20,7 +21,7 @@ pub struct Head {
     pub key: Key,
     /// When it was put.
     pub stamp: Stamp,
-    pub term: Term,
+    pub validity: Validity,
     /// The graph may have more to say than the response, even if nothing has changed since.
     pub diverges: bool,
     pub operation: Option<Text>,
@@ -37,8 +38,8 @@ pub struct Head {
 pub struct Body {
     pub response: Arc<str>,
     pub document: Arc<str>,
-    /// An encoded [`Outline`]. Most reads never need it.
-    pub outline: Vec<u8>,
+    /// An encoded [`Mapping`]. Most reads never need it.
+    pub mapping: Vec<u8>,
 }
 
 #[derive(Debug)]
@@ -138,7 +139,7 @@ impl Key {
 
     /// Stands for the entry in a footprint.
     pub(crate) fn digest(self) -> u64 {
-        footprint::hash(&self.0)
+        digest::hash(&self.0)
     }
 
     pub(crate) fn deletions(self) -> [Edit; 3] {
@@ -156,23 +157,23 @@ impl Entry {
     }
 
     pub fn weight(&self) -> usize {
-        let Body { response, document, outline } = &self.body;
-        let marks = size_of_val(self.head.footprint.marks());
-        512 + response.len() + document.len() + outline.len() + self.head.variables.len() + marks
+        let Body { response, document, mapping } = &self.body;
+        let marks = size_of_val(self.head.footprint.records());
+        512 + response.len() + document.len() + mapping.len() + self.head.variables.len() + marks
     }
 }
 
 impl Head {
     /// Roughly what the whole entry takes on disk, before compression.
     pub fn saved_bytes(&self) -> usize {
-        256 + self.bytes + self.variables.len() + 2 * size_of_val(self.footprint.marks())
+        256 + self.bytes + self.variables.len() + 2 * size_of_val(self.footprint.records())
     }
 
     fn expired(key: Key) -> Self {
         Self {
             key,
             stamp: Stamp::ZERO,
-            term: Term::default(),
+            validity: Validity::default(),
             diverges: true,
             operation: None,
             selection: key,
@@ -184,9 +185,9 @@ impl Head {
     }
 
     fn encode(&self) -> Vec<u8> {
-        let mut out = Encoder::with_capacity(256 + size_of_val(self.footprint.marks()));
+        let mut out = Encoder::with_capacity(256 + size_of_val(self.footprint.records()));
         out.stamp(self.stamp);
-        out.term(self.term);
+        out.validity(self.validity);
         out.flag(self.diverges);
         out.optional_text(self.operation.as_deref());
         out.bytes(&self.selection.0);
@@ -202,7 +203,7 @@ impl Head {
         Some(Self {
             key,
             stamp: from.stamp()?,
-            term: from.term()?,
+            validity: from.validity()?,
             diverges: from.flag()?,
             operation: from.optional_text()?,
             selection: Key(from.bytes()?.try_into().ok()?),
@@ -217,11 +218,11 @@ impl Head {
 impl Body {
     fn encode(&self) -> Vec<u8> {
         let mut out = Encoder::with_capacity(
-            32 + self.response.len() + self.document.len() + self.outline.len(),
+            32 + self.response.len() + self.document.len() + self.mapping.len(),
         );
         out.text(&self.response);
         out.text(&self.document);
-        out.bytes(&self.outline);
+        out.bytes(&self.mapping);
         out.finish()
     }
 
@@ -230,7 +231,7 @@ impl Body {
         Some(Self {
             response: from.text()?,
             document: from.text()?,
-            outline: from.bytes()?.to_vec(),
+            mapping: from.bytes()?.to_vec(),
         })
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Eviction, Field, Member, Record, Value};
-use crate::footprint::{self, Mask};
-use crate::{Stamp, Term, Text};
+use crate::base::digest::{self, Mask};
+use crate::base::{Stamp, Text, Validity};
 
 /// A record in the two tiers that a write can reach, and what the write has done to it.
 pub struct Draft {
@@ -23,7 +23,7 @@ pub struct Draft {
     /// Fields that a slow answer holds, and left alone because they were newer.
     pub passed_over: Mask,
     /// Base fields from before this are hidden.
-    pub(super) curtain: Stamp,
+    pub(super) hidden_before: Stamp,
     pub(super) in_layer: bool,
     pub(super) stamp: Stamp,
 }
@@ -44,17 +44,19 @@ impl Draft {
     /// The field as a reader would see it.
     pub fn visible(&self, name: &str) -> Option<&Field> {
         let below = || self.saved(name).filter(|field| self.top.shows(field));
-        self.top.slot(name).or_else(below).filter(|field| field.is_live(self.stamp))
+        self.top.stored(name).or_else(below).filter(|field| field.is_live(self.stamp))
     }
 
     /// The field as it would be after a restart, unless a `restore` hides it.
     pub fn saved(&self, name: &str) -> Option<&Field> {
-        self.base.field(name, self.stamp).filter(|field| field.term.written >= self.curtain)
+        self.base
+            .field(name, self.stamp)
+            .filter(|field| field.validity.written >= self.hidden_before)
     }
 
     /// Whether memory has a say in the field.
     pub fn is_overlaid(&self, name: &str) -> bool {
-        self.top.slot(name).is_some()
+        self.top.stored(name).is_some()
     }
 
     /// The names of the fields that any tier holds, seen or not.
@@ -67,15 +69,15 @@ impl Draft {
     }
 
     /// Writes a field, and says whether its value changed.
-    pub fn set(&mut self, name: &Text, value: Value, term: Term, keep: Keep) -> bool {
-        let mask = footprint::mask(name);
+    pub fn set(&mut self, name: &Text, value: Value, validity: Validity, keep: Keep) -> bool {
+        let mask = digest::mask(name);
         let before = self.visible(name);
         let is_same = before.is_some_and(|before| before.value.same(&value));
-        let hidden = self.base.slot(name);
+        let hidden = self.base.stored(name);
         let longest = before.into_iter().chain(hidden).map(|field| field.keep_until).max();
         let field = Field {
             name: name.clone(),
-            term,
+            validity,
             born: before.map_or(self.stamp, |before| before.born),
             changed: match before {
                 // A layer differs from every entry, however new.
@@ -87,7 +89,7 @@ impl Draft {
             keep_until: if self.in_layer {
                 Stamp::NEVER
             } else {
-                term.gone.max(longest.unwrap_or_default())
+                validity.gone.max(longest.unwrap_or_default())
             },
             displaced: before.and_then(|before| displaced(before, &value)),
             value,
@@ -128,7 +130,7 @@ impl Draft {
         } else if let Some(field) = &removed {
             self.top_mut().set(Field { value: Value::Gap, displaced: None, ..field.clone() });
         }
-        let mask = if removed.is_some() { footprint::mask(name) } else { 0 };
+        let mask = if removed.is_some() { digest::mask(name) } else { 0 };
         self.changed |= mask;
         self.replaced |= mask;
         removed.is_some()
@@ -137,8 +139,8 @@ impl Draft {
     /// Drops a field from memory, so that the saved one shows if there is one.
     pub fn uncover(&mut self, name: &str) {
         self.top_mut().remove(name);
-        self.changed |= footprint::mask(name);
-        self.replaced |= footprint::mask(name);
+        self.changed |= digest::mask(name);
+        self.replaced |= digest::mask(name);
     }
 
     /// Removes every field, and says whether any could be seen. Lists drop the object `until` then.
@@ -154,14 +156,14 @@ impl Draft {
             self.base_mut().empty_out(eviction.take_if(|_| was_saved));
         }
         self.top_mut().empty_out(eviction);
-        (self.changed, self.replaced) = (footprint::WHOLE, footprint::WHOLE);
+        (self.changed, self.replaced) = (digest::WHOLE, digest::WHOLE);
         existed
     }
 
-    /// Marks an object that has lost its last field as gone.
-    pub fn settle(&mut self, until: Stamp) {
+    /// LiveSet an object that has lost its last field as gone.
+    pub fn evict_if_emptied(&mut self, until: Stamp) {
         if self.changed != 0 && !self.exists() {
-            self.changed = footprint::WHOLE;
+            self.changed = digest::WHOLE;
             let eviction = Some(Eviction { at: self.stamp, until });
             if self.base_is_dirty && self.base.fields.is_empty() {
                 self.base_mut().empty_out(eviction);
@@ -205,9 +207,9 @@ impl Draft {
 
     /// Takes a field off the disk.
     fn unsave(&mut self, name: &str) {
-        if self.base.slot(name).is_some() {
+        if self.base.stored(name).is_some() {
             self.base_mut().remove(name);
-            self.replaced |= footprint::mask(name);
+            self.replaced |= digest::mask(name);
         }
     }
 
@@ -218,7 +220,7 @@ impl Draft {
         let is_news = before.is_none_or(|before| !before.value.same(&value));
         let is_shown = value.same(&shown.value);
         let changed = if is_news && !is_shown { self.stamp } else { shown.changed };
-        self.replaced |= if is_news { footprint::mask(&shown.name) } else { 0 };
+        self.replaced |= if is_news { digest::mask(&shown.name) } else { 0 };
         self.base_mut().set(Field { value, displaced, changed, ..shown.clone() });
         if is_shown && shown.displaced.is_none() {
             self.top_mut().remove(&shown.name);

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{Draft, Field, Graph, Record, RecordId, Renewed, View};
-use crate::footprint::{self, Mask};
-use crate::{Result, Stamp};
+use crate::base::digest::{self, Mask};
+use crate::base::{Result, Stamp};
 
 /// The records that one request has touched.
 pub struct Drafts<'g> {
@@ -17,7 +17,7 @@ pub struct Drafts<'g> {
     is_blank: bool,
     pub stamp: Stamp,
     pub records: HashMap<RecordId, Draft>,
-    /// Saved records that only get new terms.
+    /// Saved records that only get new validities.
     pub renewed: Renewed,
 }
 
@@ -73,35 +73,35 @@ impl<'g> Drafts<'g> {
 
     /// Saves a record in place of one for which [`Drafts::only_saved`] gives an empty one.
     pub fn create(&mut self, id: &RecordId, record: Record, fields: Mask) {
-        let draft = self.draft(Arc::new(record), None, self.graph().curtain_over(id));
+        let draft = self.draft(Arc::new(record), None, self.graph().hidden_before_in(id));
         let draft = Draft { base_is_dirty: true, changed: fields, written: fields, ..draft };
         self.records.insert(id.clone(), draft);
     }
 
     fn begin(&self, id: &RecordId) -> Result<Draft> {
         let graph = self.graph();
-        let (base, top, curtain) = match self.layer {
+        let (base, top, hidden_before) = match self.layer {
             Some(layer) => (
                 self.below.record(id)?,
                 graph.layers.get(layer).and_then(|l| l.get(id)),
                 Stamp::ZERO,
             ),
             None if self.is_blank => (Record::empty(), None, Stamp::ZERO),
-            None => (graph.saved(id)?, graph.memory.get(id), graph.curtain_over(id)),
+            None => (graph.saved(id)?, graph.memory.get(id), graph.hidden_before_in(id)),
         };
         if !base.is_damaged || self.layer.is_some() {
-            return Ok(self.draft(base, top, curtain));
+            return Ok(self.draft(base, top, hidden_before));
         }
-        let (changed, replaced) = (footprint::WHOLE, footprint::WHOLE);
+        let (changed, replaced) = (digest::WHOLE, digest::WHOLE);
         Ok(Draft {
             base_is_dirty: true,
             changed,
             replaced,
-            ..self.draft(Record::empty(), top, curtain)
+            ..self.draft(Record::empty(), top, hidden_before)
         })
     }
 
-    fn draft(&self, base: Arc<Record>, top: Option<&Arc<Record>>, curtain: Stamp) -> Draft {
+    fn draft(&self, base: Arc<Record>, top: Option<&Arc<Record>>, hidden_before: Stamp) -> Draft {
         Draft {
             base,
             top: top.cloned().unwrap_or_else(Record::empty),
@@ -111,7 +111,7 @@ impl<'g> Drafts<'g> {
             replaced: 0,
             written: 0,
             passed_over: 0,
-            curtain,
+            hidden_before,
             in_layer: self.layer.is_some(),
             stamp: self.stamp,
         }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Eviction, Field, Member, Record, RecordId, Value};
-use crate::codec::{Decoder, Encoder};
-use crate::limits;
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::limits;
 use crate::pages::Paged;
 
 const SCALAR: u64 = 0;
@@ -25,7 +25,7 @@ impl Record {
         out.list(&self.fields, |out, field| {
             out.text(&field.name);
             field.value.encode(out);
-            out.term(field.term);
+            out.validity(field.validity);
             out.stamp(field.born);
             out.stamp(field.changed);
             out.stamp(field.keep_until);
@@ -47,7 +47,7 @@ impl Record {
             Some(Field {
                 name: from.text()?,
                 value: Value::decode(from, 0)?,
-                term: from.term()?,
+                validity: from.validity()?,
                 born: from.stamp()?,
                 changed: from.stamp()?,
                 keep_until: from.stamp()?,
@@ -78,7 +78,7 @@ impl Value {
                 out.list(members, |out, member| {
                     out.text(&member.name);
                     member.value.encode(out);
-                    out.term(member.term);
+                    out.validity(member.validity);
                 });
             }
             Self::Paged(paged) => {
@@ -98,7 +98,11 @@ impl Value {
             LIST => Self::List(from.list(inner)?.into()),
             OBJECT => Self::Object(
                 from.list(|from| {
-                    Some(Member { name: from.text()?, value: inner(from)?, term: from.term()? })
+                    Some(Member {
+                        name: from.text()?,
+                        value: inner(from)?,
+                        validity: from.validity()?,
+                    })
                 })?
                 .into(),
             ),

@@ -22,9 +22,9 @@ pub use record::{Eviction, Field, ROOT_QUERY, Record, RecordId};
 pub use renewals::{Renewal, Renewals, Renewed};
 pub use value::{Member, Value};
 
-use crate::lru::Lru;
-use crate::store::{Store, space};
-use crate::{Result, Stamp};
+use crate::base::lru::Lru;
+use crate::base::store::{Store, space};
+use crate::base::{Result, Stamp};
 
 pub struct Graph {
     pub store: Box<dyn Store>,
@@ -35,7 +35,7 @@ pub struct Graph {
     /// Lowest first.
     pub layers: Vec<Tier>,
     /// A `restore` in memory hides what was saved before this.
-    pub curtain: Stamp,
+    pub hidden_before: Stamp,
 }
 
 /// Records that exist in memory only.
@@ -65,12 +65,13 @@ pub struct Scanned {
 impl Graph {
     pub fn open(store: Box<dyn Store>) -> Result<Self> {
         let ((loaded, memory), renewals) = (Default::default(), Renewals::load(&*store)?);
-        Ok(Self { store, loaded, renewals, memory, layers: Vec::new(), curtain: Stamp::ZERO })
+        Ok(Self { store, loaded, renewals, memory, layers: Vec::new(), hidden_before: Stamp::ZERO })
     }
 
     /// Drops all that is held in memory.
     pub fn forget(&mut self) {
-        (self.loaded, self.renewals, self.memory, self.layers, self.curtain) = Default::default();
+        (self.loaded, self.renewals, self.memory, self.layers, self.hidden_before) =
+            Default::default();
     }
 
     pub fn view(&self, optimistic: bool, now: Stamp) -> View<'_> {
@@ -115,7 +116,7 @@ impl Graph {
     /// Takes in a record that the disk now has. A new one is loaded only once something needs it: its
     /// entry answers without it, and a large write would push out what is in use.
     pub fn rewritten(&mut self, id: RecordId, record: Arc<Record>) {
-        self.renewals.settle(&id);
+        self.renewals.forget(&id);
         if self.loaded.get_mut().remove(&id).is_some_and(|before| !before.is_empty()) {
             self.remember(id, record);
         }
@@ -194,8 +195,8 @@ impl Graph {
     }
 
     /// `restore` leaves named values alone.
-    fn curtain_over(&self, id: &RecordId) -> Stamp {
-        if id.space() == space::VALUE { Stamp::ZERO } else { self.curtain }
+    fn hidden_before_in(&self, id: &RecordId) -> Stamp {
+        if id.space() == space::VALUE { Stamp::ZERO } else { self.hidden_before }
     }
 }
 
@@ -207,9 +208,9 @@ impl View<'_> {
     /// A saved record with the upper tiers laid over it.
     pub fn over(&self, id: &RecordId, mut record: Arc<Record>) -> Arc<Record> {
         let graph = self.graph;
-        let curtain = graph.curtain_over(id);
-        let shows = |field: &&Field| field.term.written >= curtain;
-        if curtain > Stamp::ZERO && !record.fields.iter().all(|field| shows(&field)) {
+        let hidden_before = graph.hidden_before_in(id);
+        let shows = |field: &&Field| field.validity.written >= hidden_before;
+        if hidden_before > Stamp::ZERO && !record.fields.iter().all(|field| shows(&field)) {
             let fields = record.fields.iter().filter(shows).cloned();
             record = Arc::new(Record { fields: fields.collect(), ..Record::default() });
         }

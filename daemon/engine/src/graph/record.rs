@@ -5,8 +5,9 @@ use std::sync::{Arc, LazyLock};
 use smol_str::SmolStrBuilder;
 
 use super::value::{Value, text_weight};
-use crate::store::space;
-use crate::{Stamp, TYPENAME, Term, Text, footprint};
+use crate::base::digest;
+use crate::base::store::space;
+use crate::base::{Stamp, TYPENAME, Text, Validity};
 
 pub const ROOT_QUERY: &str = "ROOT_QUERY";
 
@@ -38,7 +39,7 @@ pub struct Eviction {
 pub struct Field {
     pub name: Text,
     pub value: Value,
-    pub term: Term,
+    pub validity: Validity,
     /// Since when it has been there. An older entry lost it to an eviction.
     pub born: Stamp,
     /// When it last took another value.
@@ -99,7 +100,7 @@ impl RecordId {
     }
 
     pub fn digest(&self) -> u64 {
-        footprint::hash(self.key())
+        digest::hash(self.key())
     }
 
     pub fn weight(&self) -> usize {
@@ -127,19 +128,19 @@ impl Record {
     }
 
     /// The field of that name, even a gap or one that is past keeping.
-    pub fn slot(&self, name: &str) -> Option<&Field> {
+    pub fn stored(&self, name: &str) -> Option<&Field> {
         self.find(name).map(|at| &self.fields[at])
     }
 
     /// The same, where `guess` is likely to be its position.
-    pub fn slot_near(&mut self, name: &Text, guess: usize) -> Option<&mut Field> {
+    pub fn stored_near(&mut self, name: &Text, guess: usize) -> Option<&mut Field> {
         let is_right = self.fields.get(guess).is_some_and(|field| field.name == *name);
         let at = if is_right { guess } else { self.find(name)? };
         Some(&mut self.fields[at])
     }
 
     pub fn field(&self, name: &str, now: Stamp) -> Option<&Field> {
-        self.slot(name).filter(|field| field.is_live(now))
+        self.stored(name).filter(|field| field.is_live(now))
     }
 
     pub fn live(&self, now: Stamp) -> impl Iterator<Item = &Field> {
@@ -180,12 +181,13 @@ impl Record {
 
     /// Whether a field below this record shows through it, unless it has one of the same name.
     pub fn shows(&self, below: &Field) -> bool {
-        self.eviction.is_none_or(|eviction| below.term.written >= eviction.at)
+        self.eviction.is_none_or(|eviction| below.validity.written >= eviction.at)
     }
 
     /// This record laid over another.
     pub fn over(&self, below: &Self) -> Self {
-        let showing = below.fields.iter().filter(|f| self.shows(f) && self.slot(&f.name).is_none());
+        let showing =
+            below.fields.iter().filter(|f| self.shows(f) && self.stored(&f.name).is_none());
         let mut fields: Vec<_> = showing.chain(&self.fields).cloned().collect();
         fields.sort_by(|a, b| a.name.cmp(&b.name));
         Self {
@@ -199,7 +201,12 @@ impl Record {
     /// When it was last written.
     pub fn written(&self) -> Stamp {
         let evicted = self.eviction.map(|eviction| eviction.at);
-        self.fields.iter().map(|field| field.term.written).chain(evicted).max().unwrap_or_default()
+        self.fields
+            .iter()
+            .map(|field| field.validity.written)
+            .chain(evicted)
+            .max()
+            .unwrap_or_default()
     }
 
     /// When there is first something to sweep from it.

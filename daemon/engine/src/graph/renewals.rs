@@ -1,7 +1,7 @@
-//! New terms for saved records whose values have stayed the same.
+//! New validities for saved records whose values have stayed the same.
 //!
 //! Most of what most responses hold is known already. Rewriting those records would be most of a
-//! write's cost, so the write logs their ids under one key, and a record takes its new terms whenever
+//! write's cost, so the write logs their ids under one key, and a record takes its new validities whenever
 //! it is loaded. The log is bounded: the records that its oldest slots still apply to are rewritten.
 
 use std::collections::VecDeque;
@@ -11,16 +11,16 @@ use foldhash::HashMap;
 
 use super::value::text_weight;
 use super::{Record, RecordId};
-use crate::codec::{Decoder, Encoder};
-use crate::footprint::{self, Mask};
-use crate::store::{self, Edit, Store, space};
-use crate::{Result, Stamp, Term, Text};
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::digest::{self, Mask};
+use crate::base::store::{self, Edit, Store, space};
+use crate::base::{Result, Stamp, Text, Validity};
 
 /// What one write does to each of some records.
 #[derive(Debug)]
 pub struct Renewal {
     stamp: Stamp,
-    terms: Vec<(Text, Term)>,
+    validities: Vec<(Text, Validity)>,
     mask: Mask,
 }
 
@@ -39,14 +39,14 @@ pub struct Renewals {
 }
 
 impl Renewal {
-    /// `terms` are sorted by field name.
-    pub fn new(stamp: Stamp, terms: Vec<(Text, Term)>) -> Self {
-        let mask = terms.iter().fold(0, |mask, (name, _)| mask | footprint::mask(name));
-        Self { stamp, terms, mask }
+    /// `validities` are sorted by field name.
+    pub fn new(stamp: Stamp, validities: Vec<(Text, Validity)>) -> Self {
+        let mask = validities.iter().fold(0, |mask, (name, _)| mask | digest::mask(name));
+        Self { stamp, validities, mask }
     }
 
-    pub fn terms(&self) -> &[(Text, Term)] {
-        &self.terms
+    pub fn validities(&self) -> &[(Text, Validity)] {
+        &self.validities
     }
 
     pub fn mask(&self) -> Mask {
@@ -55,35 +55,35 @@ impl Renewal {
 
     /// It does nothing to a field that was written later, so it may be applied again at any time.
     pub fn apply(&self, record: &mut Record) {
-        for (at, (name, term)) in self.terms.iter().enumerate() {
+        for (at, (name, validity)) in self.validities.iter().enumerate() {
             if let Some(field) =
-                record.slot_near(name, at).filter(|field| field.changed < self.stamp)
+                record.stored_near(name, at).filter(|field| field.changed < self.stamp)
             {
-                field.keep_until = field.keep_until.max(term.gone);
-                if term.written > field.term.written {
-                    field.term = *term;
+                field.keep_until = field.keep_until.max(validity.gone);
+                if validity.written > field.validity.written {
+                    field.validity = *validity;
                 }
             }
         }
     }
 
-    /// When the last of its terms ends.
+    /// When the last of its validities ends.
     pub fn horizon(&self) -> Stamp {
-        self.terms.iter().map(|(_, term)| term.gone).max().unwrap_or_default()
+        self.validities.iter().map(|(_, validity)| validity.gone).max().unwrap_or_default()
     }
 
     /// Whether applying `earlier` first would make no difference.
     fn covers(&self, earlier: &Self) -> bool {
-        let mut own = self.terms.iter();
-        earlier.terms.iter().all(|(name, term)| {
-            own.find(|(own, _)| own == name).is_some_and(|(_, own)| own.gone >= term.gone)
+        let mut own = self.validities.iter();
+        earlier.validities.iter().all(|(name, validity)| {
+            own.find(|(own, _)| own == name).is_some_and(|(_, own)| own.gone >= validity.gone)
         })
     }
 }
 
 impl Renewed {
     /// The digest of each record, and its fields.
-    pub fn marks(&self) -> impl Iterator<Item = (u64, Mask)> {
+    pub fn records(&self) -> impl Iterator<Item = (u64, Mask)> {
         self.0.iter().flat_map(|(renewal, ids)| ids.iter().map(|id| (id.digest(), renewal.mask)))
     }
 
@@ -92,9 +92,9 @@ impl Renewed {
         let key = slot_key(self.stamp()?);
         let mut out = Encoder::default();
         out.list(&self.0, |out, (renewal, ids)| {
-            out.list(&renewal.terms, |out, (name, term)| {
+            out.list(&renewal.validities, |out, (name, validity)| {
                 out.text(name);
-                out.term(*term);
+                out.validity(*validity);
             });
             out.list(ids, |out, id| out.bytes(id.key()));
         });
@@ -103,9 +103,9 @@ impl Renewed {
 
     fn decode(stamp: Stamp, bytes: &[u8]) -> Option<Self> {
         let groups = Decoder::new(bytes).list(|from| {
-            let terms = from.list(|from| Some((from.text()?, from.term()?)))?;
+            let validities = from.list(|from| Some((from.text()?, from.validity()?)))?;
             let ids = from.list(|from| RecordId::from_key(from.bytes()?))?;
-            Some((Arc::new(Renewal::new(stamp, terms)), ids))
+            Some((Arc::new(Renewal::new(stamp, validities)), ids))
         });
         groups.map(Self)
     }
@@ -116,9 +116,12 @@ impl Renewed {
 
     fn weight(&self) -> usize {
         let of_group = |(renewal, ids): &(Arc<Renewal>, Vec<RecordId>)| {
-            let terms = renewal.terms.iter().map(|term| size_of_val(term) + text_weight(&term.0));
+            let validities = renewal
+                .validities
+                .iter()
+                .map(|validity| size_of_val(validity) + text_weight(&validity.0));
             let ids = ids.iter().map(|id| 48 + id.weight());
-            96 + terms.chain(ids).sum::<usize>()
+            96 + validities.chain(ids).sum::<usize>()
         };
         self.0.iter().map(of_group).sum()
     }
@@ -154,8 +157,8 @@ impl Renewals {
         }
     }
 
-    /// Notes that the disk has the record with its latest terms, or does not have it.
-    pub fn settle(&mut self, id: &RecordId) {
+    /// Notes that the disk has the record with its latest validities, or does not have it.
+    pub fn forget(&mut self, id: &RecordId) {
         self.pending.remove(id);
     }
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::RecordId;
+use crate::base::{TYPENAME, Text, Validity};
 use crate::json::{self, Json, Kind};
 use crate::pages::Paged;
-use crate::{TYPENAME, Term, Text};
 
 #[derive(Debug, Clone)]
 pub enum Value {
@@ -21,12 +21,12 @@ pub enum Value {
     Gap,
 }
 
-/// A field of an unidentified object. Merging mixes writes, so each has a term of its own.
+/// A field of an unidentified object. Merging mixes writes, so each has a validity of its own.
 #[derive(Debug, Clone)]
 pub struct Member {
     pub name: Text,
     pub value: Value,
-    pub term: Term,
+    pub validity: Validity,
 }
 
 impl Value {
@@ -47,10 +47,10 @@ impl Value {
 
     /// Reads a store value, where nothing tells a JSON-valued scalar from an unidentified object.
     /// Both become objects, which a leaf reads back as JSON.
-    pub fn from_json(json: Json<'_>, term: Term) -> Self {
+    pub fn from_json(json: Json<'_>, validity: Validity) -> Self {
         match json.kind() {
             Kind::List => {
-                Self::List(json.items().map(|item| Self::from_json(item, term)).collect())
+                Self::List(json.items().map(|item| Self::from_json(item, validity)).collect())
             }
             // Apollo's relay policy notes a cursor on the link to an edge.
             Kind::Object => match json.get("__ref").and_then(Json::as_str) {
@@ -59,8 +59,8 @@ impl Value {
                 }
                 _ => Self::object(json.members().map(|(name, value)| Member {
                     name: name.into(),
-                    value: Self::from_json(value, term),
-                    term,
+                    value: Self::from_json(value, validity),
+                    validity,
                 })),
             },
             _ => Self::scalar(json.raw()),
@@ -68,7 +68,7 @@ impl Value {
     }
 
     /// The value without its record of pages.
-    pub fn plain(&self) -> &Self {
+    pub fn unpaged(&self) -> &Self {
         if let Self::Paged(paged) = self { &paged.value } else { self }
     }
 
@@ -89,11 +89,11 @@ impl Value {
     }
 
     pub fn items(&self) -> Option<&[Self]> {
-        if let Self::List(items) = self.plain() { Some(items) } else { None }
+        if let Self::List(items) = self.unpaged() { Some(items) } else { None }
     }
 
     pub fn members(&self) -> &[Member] {
-        if let Self::Object(members) = self.plain() { members } else { &[] }
+        if let Self::Object(members) = self.unpaged() { members } else { &[] }
     }
 
     pub fn member(&self, name: &str) -> Option<&Member> {
@@ -110,7 +110,7 @@ impl Value {
 
     /// The value at `path` inside unidentified objects.
     pub fn at(&self, path: &[Text]) -> Option<&Self> {
-        path.iter().try_fold(self.plain(), |value, name| value.get(name))
+        path.iter().try_fold(self.unpaged(), |value, name| value.get(name))
     }
 
     /// This object with more members, which replace those of the same name.
@@ -158,7 +158,7 @@ impl Value {
     }
 
     pub fn each_link<'v>(&'v self, visit: &mut impl FnMut(&'v RecordId)) {
-        match self.plain() {
+        match self.unpaged() {
             Self::Link(id) => visit(id),
             Self::List(items) => items.iter().for_each(|item| item.each_link(visit)),
             Self::Object(members) => {
@@ -218,7 +218,7 @@ impl Value {
 
 impl Member {
     pub fn is_assumed(&self) -> bool {
-        self.term == Term::ASSUMED
+        self.validity == Validity::ASSUMED
     }
 }
 

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::{Json, Kind, Tape, canonical, quote, unquote};
-use crate::{Error, Result, Text, limits};
+use crate::base::{Error, Result, Text, limits};
 
 /// A value in canonical form: equal values compare equal and print alike.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use super::Kind;
 use super::tape::Node;
-use crate::{Error, Result, limits};
+use crate::base::{Error, Result, limits};
 
 /// `what` names the text in an error, and `invalid` gives the error its kind.
 pub fn parse(text: &str, what: &str, invalid: fn(String) -> Error) -> Result<Vec<Node>> {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::{parser, unquote};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// A checked JSON text, and the places of its values in the order written.
 pub struct Tape<'a> {

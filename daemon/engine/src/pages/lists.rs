@@ -25,7 +25,7 @@ pub fn append(
     paged.held.truncate(paged.held.len() - usize::from(start.is_some()));
 
     let start = start.unwrap_or(old.len());
-    paged.held.push(arrival.page.held(start, items.len(), arrival.term));
+    paged.held.push(arrival.page.held(start, items.len(), arrival.validity));
     (Value::List(old[..start].iter().chain(items).cloned().collect()), start > 0)
 }
 
@@ -65,7 +65,7 @@ pub fn place(
         (None, _) if is_short => Some(end),
         (None, known) => known.filter(|known| *known >= end),
     };
-    paged.hold(page.held(start, items.len(), arrival.term));
+    paged.hold(page.held(start, items.len(), arrival.validity));
     let is_joined = list.iter().filter(|item| !item.is_gap()).count() > items.len();
     (Value::List(list.into()), is_joined)
 }
@@ -93,7 +93,7 @@ pub fn unite(
             None => list.push(item.clone()),
         }
     }
-    paged.hold(arrival.page.held(0, items.len(), arrival.term));
+    paged.hold(arrival.page.held(0, items.len(), arrival.validity));
     let is_joined = !is_in_order || list.len() != items.len();
     (Value::List(list.into()), is_joined)
 }

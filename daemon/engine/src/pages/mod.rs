@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::codec::{Decoder, Encoder};
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::{Stamp, Text, Validity};
 use crate::graph::{Member, Value};
 use crate::json::{Input, Tape};
 use crate::policies::{FieldPolicy, Merge};
-use crate::{Stamp, Term, Text};
 
 /// The page that a field's arguments ask for.
 #[derive(Debug)]
@@ -69,7 +69,7 @@ pub struct Arrival<'a> {
     pub page: &'a Page,
     pub policy: &'a FieldPolicy,
     pub value: Value,
-    pub term: Term,
+    pub validity: Validity,
     /// It answers a lease: the page was fetched again, rather than more being fetched.
     pub is_refetch: bool,
     /// Reads the cursor of an edge that has an id.
@@ -140,17 +140,17 @@ impl Page {
     }
 
     /// Notes which page a value is, for a field whose pages replace each other.
-    pub fn label(&self, value: Value, term: Term) -> Value {
+    pub fn label(&self, value: Value, validity: Validity) -> Value {
         if !self.is_later {
             return value;
         }
-        let held = vec![self.held(0, 0, term)];
-        Value::Paged(Arc::new(Paged { held, ..Paged::new(value.plain().clone()) }))
+        let held = vec![self.held(0, 0, validity)];
+        Value::Paged(Arc::new(Paged { held, ..Paged::new(value.unpaged().clone()) }))
     }
 
-    fn held(&self, start: usize, len: usize, term: Term) -> Held {
+    fn held(&self, start: usize, len: usize, validity: Validity) -> Held {
         let Self { place, request, is_later, .. } = *self;
-        Held { place, request, is_later, start, len, gone: term.gone }
+        Held { place, request, is_later, start, len, gone: validity.gone }
     }
 }
 
@@ -162,7 +162,8 @@ impl Arrival<'_> {
         if let Some(Value::Scalar(text)) = self.value.at(&policy.list)
             && let Ok(tape) = Tape::data(text)
         {
-            self.value = self.value.with_at(&policy.list, Value::from_json(tape.root(), self.term));
+            self.value =
+                self.value.with_at(&policy.list, Value::from_json(tape.root(), self.validity));
         }
         let mut paged = self.resume(existing);
         let is_relay = policy.merge == Some(Merge::Relay);
@@ -205,7 +206,7 @@ impl Arrival<'_> {
             _ => Paged::new(Value::NULL),
         };
         // An expired page would keep the list incomplete for ever, and `concat` cannot replace a page.
-        let has_expired = paged.held.iter().any(|held| held.gone <= self.term.written);
+        let has_expired = paged.held.iter().any(|held| held.gone <= self.validity.written);
         let repeats_opening = self.is_refetch
             && self.policy.merge == Some(Merge::Concat)
             && paged.held.first().is_some_and(|held| held.request == self.page.request);
@@ -218,7 +219,7 @@ impl Arrival<'_> {
         let is_wrapper =
             self.value.at(&self.policy.list).is_none() && !self.value.members().is_empty();
         if paged.held.is_empty() || existing.is_none() || !(is_wrapper || self.page.is_later) {
-            return Merged { value: self.page.label(self.value, self.term), is_joined: false };
+            return Merged { value: self.page.label(self.value, self.validity), is_joined: false };
         }
         if let Some(list) = paged.value.at(&self.policy.list).filter(|_| is_wrapper) {
             paged.value = rewrap(&paged.value, &self.value, &self.policy.list, list.clone());

@@ -1,8 +1,9 @@
 //! Relay connections: `edges`, `nodes`, or both.
 
 use super::{Arrival, Paged, window};
+use crate::base::{Result, Text, Validity};
 use crate::graph::{Member, Value};
-use crate::{Result, Term, Text, json};
+use crate::json;
 
 const LISTS: [&str; 2] = ["edges", "nodes"];
 pub(super) const PAGE_INFO: &str = "pageInfo";
@@ -24,7 +25,7 @@ pub(super) fn merge(
     old: &Value,
     new: &Value,
 ) -> (Value, bool) {
-    let Arrival { page, term, .. } = *arrival;
+    let Arrival { page, validity, .. } = *arrival;
     let old = if old.members().is_empty() { &assumed() } else { old };
     let (arrived, info) = arrive(arrival, new);
     let has_list = LISTS.iter().any(|name| new.get(name).and_then(Value::items).is_some());
@@ -41,14 +42,14 @@ pub(super) fn merge(
         (rows.len(), 0)
     } else if arrival.policy.window {
         window::join(page, &info, paged, &mut rows, arrived);
-        paged.hold(page.held(0, count, term));
+        paged.hold(page.held(0, count, validity));
         (0, 0)
     } else {
         let before = splice(arrival, paged, &mut rows, arrived);
         (before, rows.len() - before - count)
     };
     if paged.held.is_empty() {
-        paged.hold(page.held(0, 0, term));
+        paged.hold(page.held(0, 0, validity));
     }
 
     // Each end of the page info comes from the page that lies at that end.
@@ -65,7 +66,7 @@ pub(super) fn merge(
     let mut members: Vec<_> =
         old.members().iter().chain(new.members()).filter(is_extra).cloned().collect();
     members.extend(lists(new, &rows));
-    members.push(Member { name: PAGE_INFO.into(), value: info, term });
+    members.push(Member { name: PAGE_INFO.into(), value: info, validity });
     paged.cursors = rows.into_iter().map(|row| row.cursor).collect();
     (Value::object(members), has_list && before + after > 0)
 }
@@ -78,7 +79,7 @@ pub fn present(
     mut keeps: impl FnMut(&Value) -> Result<bool>,
 ) -> Result<Value> {
     let Some(connection) = value.at(path).filter(|found| !found.members().is_empty()) else {
-        return Ok(value.plain().clone());
+        return Ok(value.unpaged().clone());
     };
     let cursors = if let Value::Paged(paged) = value { &paged.cursors[..] } else { &[] };
     let mut kept = Vec::new();
@@ -92,17 +93,19 @@ pub fn present(
     // One cursor among several edges is the last one's.
     first.take_if(|first| kept.len() > 1 && Some(&*first) == last.as_ref());
 
-    let Some(info) = connection.member(PAGE_INFO) else { return Ok(value.plain().clone()) };
-    let term =
-        LISTS.iter().find_map(|name| connection.member(name)).map_or(info.term, |list| list.term);
+    let Some(info) = connection.member(PAGE_INFO) else { return Ok(value.unpaged().clone()) };
+    let validity = LISTS
+        .iter()
+        .find_map(|name| connection.member(name))
+        .map_or(info.validity, |list| list.validity);
     let filled = [(START[0], first), (END[0], last)].into_iter().filter_map(|(name, cursor)| {
         let is_blank =
             info.value.get(name).and_then(Value::string).is_none_or(|text| text.is_empty());
-        cursor.filter(|_| is_blank).map(|cursor| cursor_member(name, &cursor, term))
+        cursor.filter(|_| is_blank).map(|cursor| cursor_member(name, &cursor, validity))
     });
     let info = Member { value: info.value.with(filled), ..info.clone() };
     let edges = lists(connection, &kept).filter(|list| list.name == LISTS[0]);
-    Ok(value.plain().with_at(path, connection.with(edges.chain([info]))))
+    Ok(value.unpaged().with_at(path, connection.with(edges.chain([info]))))
 }
 
 pub(super) fn rows(
@@ -132,8 +135,8 @@ pub(super) fn lists(connection: &Value, rows: &[Row]) -> impl Iterator<Item = Me
     })
 }
 
-pub(super) fn cursor_member(name: &str, cursor: &str, term: Term) -> Member {
-    Member { name: name.into(), value: Value::scalar(&json::quote(cursor)), term }
+pub(super) fn cursor_member(name: &str, cursor: &str, validity: Validity) -> Member {
+    Member { name: name.into(), value: Value::scalar(&json::quote(cursor)), validity }
 }
 
 /// A page's rows and page info, each with the cursors that only the other had.
@@ -149,11 +152,13 @@ fn arrive(arrival: &Arrival<'_>, connection: &Value) -> (Vec<Row>, Value) {
         ) {
             (Some(cursor), _) => {
                 if let Some(edge @ Value::Object(_)) = &mut row.values[0] {
-                    *edge = edge.with([cursor_member("cursor", &cursor, arrival.term)]);
+                    *edge = edge.with([cursor_member("cursor", &cursor, arrival.validity)]);
                 }
                 row.cursor = Some(cursor);
             }
-            (None, Some(cursor)) => info = info.with([cursor_member(name, cursor, arrival.term)]),
+            (None, Some(cursor)) => {
+                info = info.with([cursor_member(name, cursor, arrival.validity)])
+            }
             (None, None) => {}
         }
     }
@@ -188,14 +193,15 @@ fn splice(
             .iter_mut()
             .for_each(|held| held.start = held.start.saturating_sub(replaced.end) + count);
     }
-    paged.hold(page.held(start, count, arrival.term));
+    paged.hold(page.held(start, count, arrival.validity));
     rows.splice(replaced, arrived);
     start
 }
 
 /// What Apollo takes a connection to be before any page has come.
 fn assumed() -> Value {
-    let member = |name: &str, value| Member { name: name.into(), value, term: Term::ASSUMED };
+    let member =
+        |name: &str, value| Member { name: name.into(), value, validity: Validity::ASSUMED };
     let info = [(START[0], r#""""#), (START[1], "false"), (END[0], r#""""#), (END[1], "true")];
     let info = Value::object(info.map(|(name, text)| member(name, Value::scalar(text))));
     Value::object([member(LISTS[0], Value::List([].into())), member(PAGE_INFO, info)])

@@ -5,7 +5,7 @@
 
 use super::relay::{self, END, PAGE_INFO, Row, START};
 use super::{Page, Paged, Run};
-use crate::Text;
+use crate::base::Text;
 use crate::graph::{Member, Value};
 
 /// Adds a page to the runs in `rows`.
@@ -88,13 +88,14 @@ pub(super) fn cut_connection(page: &Page, paged: &Paged, connection: &Value) -> 
     };
     let mut members: Vec<_> = info.value.members().iter().filter(is_other).cloned().collect();
     for ([cursor_name, more_name], row, has_more) in ends {
-        let member = |name: &str, value| Member { name: name.into(), value, term: info.term };
+        let member =
+            |name: &str, value| Member { name: name.into(), value, validity: info.validity };
         members.push(member(more_name, Value::scalar(&has_more.to_string())));
         members.extend(match row {
             Some(row) => row
                 .cursor
                 .as_ref()
-                .map(|cursor| relay::cursor_member(cursor_name, cursor, info.term)),
+                .map(|cursor| relay::cursor_member(cursor_name, cursor, info.validity)),
             None => Some(member(cursor_name, Value::NULL)),
         });
     }

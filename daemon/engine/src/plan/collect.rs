@@ -1,18 +1,18 @@
 //! Flattening fragments into the fields that they select on one type.
 
 use super::{Node, Planner};
-use crate::Text;
+use crate::base::Text;
 use crate::document::ast::{self, Field, Selection, SelectionKind, Selections};
 
 /// What a selection takes from the directives and fragments around it.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Context {
+pub struct Scope {
     /// Inside `@client`.
     pub client: bool,
     /// Inside `@defer`.
     pub deferred: bool,
     /// Inside `@persist`.
-    pub marked: bool,
+    pub opted_in: bool,
     /// Inside a fragment that only a response shows to apply, so its absence fails nothing.
     pub lenient: bool,
     /// Inside a fragment that may not apply at all, so its absence proves nothing.
@@ -23,12 +23,12 @@ pub struct Context {
 pub struct Candidate<'a> {
     pub selection: &'a Selection,
     pub field: &'a Field,
-    pub context: Context,
+    pub scope: Scope,
     /// The undecided type conditions that it sits under.
     pub guard: Vec<Text>,
 }
 
-impl Context {
+impl Scope {
     /// Whether a server that honours the selection must answer it.
     pub fn is_promised(self) -> bool {
         !(self.client || self.deferred || self.doubtful)
@@ -42,8 +42,8 @@ pub fn collect<'a>(
     decide: &mut dyn FnMut(&Text) -> Option<bool>,
 ) -> Vec<Candidate<'a>> {
     let mut collector = Collector { planner, decide, guard: Vec::new(), found: Vec::new() };
-    for (selections, context) in &node.sets {
-        collector.selections(selections, *context);
+    for (selections, scope) in &node.sets {
+        collector.selections(selections, *scope);
     }
     collector.found
 }
@@ -56,35 +56,35 @@ struct Collector<'a, 'p, 'd> {
 }
 
 impl<'a> Collector<'a, '_, '_> {
-    fn selections(&mut self, selections: &'a Selections, outer: Context) {
+    fn selections(&mut self, selections: &'a Selections, outer: Scope) {
         for selection in selections.iter() {
-            let Some(context) = self.enter(selection, outer) else { continue };
+            let Some(scope) = self.enter(selection, outer) else { continue };
             match &selection.kind {
                 SelectionKind::Field(field) => {
                     self.found.push(Candidate {
                         selection,
                         field,
-                        context,
+                        scope,
                         guard: self.guard.clone(),
                     });
                 }
                 SelectionKind::Inline { condition, selections } => {
-                    self.fragment(condition.as_ref(), selections, context);
+                    self.fragment(condition.as_ref(), selections, scope);
                 }
                 SelectionKind::Spread { name, .. } => {
                     let fragment = &self.planner.operation.document.fragments[name];
-                    let marked = context.marked || ast::has_persist(&fragment.directives);
+                    let opted_in = scope.opted_in || ast::has_persist(&fragment.directives);
                     self.fragment(
                         Some(&fragment.condition),
                         &fragment.selections,
-                        Context { marked, ..context },
+                        Scope { opted_in, ..scope },
                     );
                 }
             }
         }
     }
 
-    fn fragment(&mut self, condition: Option<&Text>, selections: &'a Selections, context: Context) {
+    fn fragment(&mut self, condition: Option<&Text>, selections: &'a Selections, scope: Scope) {
         let depth = self.guard.len();
         if let Some(condition) = condition.filter(|condition| !self.guard.contains(condition)) {
             match (self.decide)(condition) {
@@ -93,12 +93,12 @@ impl<'a> Collector<'a, '_, '_> {
                 None => self.guard.push(condition.clone()),
             }
         }
-        self.selections(selections, context);
+        self.selections(selections, scope);
         self.guard.truncate(depth);
     }
 
-    /// The context inside `selection`, or nothing if it is skipped.
-    fn enter(&self, selection: &Selection, mut context: Context) -> Option<Context> {
+    /// The scope inside `selection`, or nothing if it is skipped.
+    fn enter(&self, selection: &Selection, mut scope: Scope) -> Option<Scope> {
         for directive in &selection.directives {
             let condition = |text| {
                 directive
@@ -108,12 +108,12 @@ impl<'a> Collector<'a, '_, '_> {
             match directive.name.as_str() {
                 "skip" if condition("true") => return None,
                 "include" if !condition("true") => return None,
-                "defer" => context.deferred |= !condition("false"),
-                "client" => context.client = true,
-                "persist" => context.marked = true,
+                "defer" => scope.deferred |= !condition("false"),
+                "client" => scope.client = true,
+                "persist" => scope.opted_in = true,
                 _ => {}
             }
         }
-        Some(context)
+        Some(scope)
     }
 }

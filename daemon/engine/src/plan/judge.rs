@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::collect::Candidate;
-use crate::Text;
+use crate::base::Text;
 
 /// Whether each type condition is met, where there is evidence.
 pub type Verdicts = BTreeMap<Text, bool>;
@@ -24,9 +24,9 @@ pub fn clues(candidates: &[Candidate<'_>]) -> Vec<Clue> {
     let clue = |(key, all): (&Text, Vec<&Candidate<'_>>)| {
         let is_common = |condition: &&Text| all.iter().all(|each| each.guard.contains(condition));
         let conditions: Vec<_> = all[0].guard.iter().filter(is_common).cloned().collect();
-        let promised = all.iter().any(|each| each.guard.len() == 1 && each.context.is_promised());
+        let promised = all.iter().any(|each| each.guard.len() == 1 && each.scope.is_promised());
         // Clients add `__typename` everywhere, so it says nothing.
-        let is_evidence = !conditions.is_empty() && key != crate::TYPENAME;
+        let is_evidence = !conditions.is_empty() && key != crate::base::TYPENAME;
         is_evidence.then(|| Clue { key: key.clone(), conditions, promised })
     };
     by_key.into_iter().filter_map(clue).collect()

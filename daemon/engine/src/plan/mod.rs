@@ -9,33 +9,34 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use collect::{Candidate, Context, collect};
+use collect::{Candidate, Scope, collect};
 use foldhash::HashMap;
 use hashlink::LinkedHashMap;
 use judge::{Clue, Verdicts};
 
+use crate::base::digest::{self, Mask};
+use crate::base::{Error, Result, TYPENAME, Text, limits};
 use crate::document::ast::{self, Selections};
-use crate::footprint::{self, Mask};
-use crate::invalidation::{Invalidated, Rules, Subject};
 use crate::json::Input;
-use crate::knowledge::Knowledge;
+use crate::operation::Operation;
 use crate::pages::Page;
-use crate::policies::{self, FieldPolicy, Merge, TypePolicy};
-use crate::{Error, Operation, Policies, Result, TYPENAME, Text, limits};
+use crate::policies::{self, FieldPolicy, Merge, Policies, TypePolicy};
+use crate::tracking::invalidation::{Invalidated, Rules, Subject};
+use crate::tracking::knowledge::Knowledge;
 
 /// The two families of methods, which differ in small ways.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Manner {
+pub enum Mode {
     /// `put`, `get` and `watch` deal in whole responses, and never guess.
-    Response,
+    Strict,
     /// `readQuery`, `writeQuery` and their kin do as Apollo does.
-    Graph,
+    Apollo,
 }
 
 pub struct Planner<'a> {
     pub operation: &'a Operation,
     pub policies: &'a Policies,
-    pub manner: Manner,
+    pub mode: Mode,
     knowledge: &'a Knowledge,
     rules: &'a Rules,
     spent: Cell<usize>,
@@ -44,7 +45,7 @@ pub struct Planner<'a> {
 /// One place in the operation: the selection sets that merge there.
 #[derive(Default)]
 pub struct Node {
-    sets: Vec<(Selections, Context)>,
+    sets: Vec<(Selections, Scope)>,
     /// The root of an operation, which meets every condition that a valid document puts on it.
     is_root: bool,
     typename_aliases: OnceCell<Vec<Text>>,
@@ -69,8 +70,8 @@ pub struct Shape {
     pub undecided: Option<Text>,
     /// A read of it would change if more were learned about types.
     pub rests_on_knowledge: bool,
-    /// Its position in the outline of the response that is being written.
-    pub outlined: Cell<Option<usize>>,
+    /// Its position in the mapping of the response that is being written.
+    pub mapped_as: Cell<Option<usize>>,
 }
 
 pub struct FieldPlan {
@@ -95,7 +96,7 @@ pub struct FieldPlan {
     pub awaited: bool,
     pub client: bool,
     /// It is under `@persist`, or on the way to something that is.
-    pub marked: bool,
+    pub opted_in: bool,
     /// Undecided fragments select different fields under this key, so its value has no place in the graph.
     pub ambiguous: bool,
 }
@@ -106,20 +107,16 @@ impl<'a> Planner<'a> {
         policies: &'a Policies,
         knowledge: &'a Knowledge,
         rules: &'a Rules,
-        manner: Manner,
+        mode: Mode,
     ) -> Self {
-        Self { operation, policies, manner, knowledge, rules, spent: Cell::new(0) }
+        Self { operation, policies, mode, knowledge, rules, spent: Cell::new(0) }
     }
 
     pub fn top(&self, is_root: bool) -> Node {
         let operation = &self.operation.document.operation;
-        let marked = ast::has_persist(&operation.directives);
-        let context = Context { marked, ..Context::default() };
-        Node {
-            sets: vec![(Arc::clone(&operation.selections), context)],
-            is_root,
-            ..Node::default()
-        }
+        let opted_in = ast::has_persist(&operation.directives);
+        let scope = Scope { opted_in, ..Scope::default() };
+        Node { sets: vec![(Arc::clone(&operation.selections), scope)], is_root, ..Node::default() }
     }
 
     /// The keys other than `__typename` under which `node` selects it.
@@ -173,11 +170,11 @@ impl<'a> Planner<'a> {
             .or_insert_with(|| judge::clues(&candidates(typename.as_ref())).into());
         let shape = node.shape(typename, judge::verdicts(clues, has), |typename, verdicts| {
             let mut candidates = candidates(typename);
-            candidates.retain_mut(|Candidate { guard, context, .. }| {
+            candidates.retain_mut(|Candidate { guard, scope, .. }| {
                 let verdict =
                     |c: &Text| verdicts.get(c).copied().or_else(|| self.recall(typename, c));
-                context.lenient |= !guard.is_empty();
-                context.doubtful |= guard.iter().any(|condition| verdict(condition).is_none());
+                scope.lenient |= !guard.is_empty();
+                scope.doubtful |= guard.iter().any(|condition| verdict(condition).is_none());
                 guard.iter().all(|condition| verdict(condition) != Some(false))
             });
             Ok(Shape { verdicts: verdicts.clone(), ..self.shape(node, typename, candidates)? })
@@ -233,13 +230,13 @@ impl<'a> Planner<'a> {
             verdicts: Verdicts::new(),
             undecided: None,
             rests_on_knowledge: false,
-            outlined: Cell::new(None),
+            mapped_as: Cell::new(None),
         })
     }
 
     /// Merges the selections of one key.
     fn field(&self, typename: Option<&str>, all: &[Candidate<'_>]) -> Result<FieldPlan> {
-        let chosen = all.iter().find(|each| !each.context.doubtful).unwrap_or(&all[0]);
+        let chosen = all.iter().find(|each| !each.scope.doubtful).unwrap_or(&all[0]);
         let Candidate { field, selection, .. } = chosen;
         let variables = &self.operation.variables;
         let arguments = all.iter().flat_map(|each| {
@@ -253,8 +250,7 @@ impl<'a> Planner<'a> {
         };
         let mut plan = self.leaf(typename, field.name.clone(), resolve(field));
         let policy = plan.policy.as_deref();
-        let use_connection =
-            self.manner == Manner::Graph || policy.is_some_and(|p| p.merge.is_some());
+        let use_connection = self.mode == Mode::Apollo || policy.is_some_and(|p| p.merge.is_some());
         let call = names::Call {
             name: &field.name,
             args: plan.args.as_ref(),
@@ -262,14 +258,14 @@ impl<'a> Planner<'a> {
             variables,
         };
         plan.store_name = names::store_name(&call, policy, use_connection);
-        plan.mask = footprint::mask(&plan.store_name);
+        plan.mask = digest::mask(&plan.store_name);
         plan.page = policy.and_then(|policy| {
             Page::asked(policy, plan.args.as_ref(), selection.directive("connection").is_some())
         });
 
         let sets = all.iter().filter(|each| !each.field.selections.is_empty());
         let sets: Vec<_> =
-            sets.map(|each| (Arc::clone(&each.field.selections), each.context)).collect();
+            sets.map(|each| (Arc::clone(&each.field.selections), each.scope)).collect();
         let differs = |other: &Candidate<'_>| {
             other.field.name != field.name || resolve(other.field) != plan.args
         };
@@ -277,19 +273,19 @@ impl<'a> Planner<'a> {
             key: field.key.clone(),
             child: (!sets.is_empty()).then(|| Node { sets, ..Node::default() }),
             implied: false,
-            required: all.iter().any(|each| each.context.is_promised() && !each.context.lenient),
-            awaited: all.iter().any(|each| each.context.deferred || each.context.client),
-            client: all.iter().all(|each| each.context.client),
-            marked: self.policies.opt_in
+            required: all.iter().any(|each| each.scope.is_promised() && !each.scope.lenient),
+            awaited: all.iter().any(|each| each.scope.deferred || each.scope.client),
+            client: all.iter().all(|each| each.scope.client),
+            opted_in: self.policies.opt_in
                 && all
                     .iter()
-                    .any(|each| each.context.marked || self.has_mark(&each.field.selections)),
-            ambiguous: chosen.context.doubtful && all.iter().any(differs),
+                    .any(|each| each.scope.opted_in || self.has_persist(&each.field.selections)),
+            ambiguous: chosen.scope.doubtful && all.iter().any(differs),
             ..plan
         })
     }
 
-    fn has_mark(&self, selections: &[ast::Selection]) -> bool {
+    fn has_persist(&self, selections: &[ast::Selection]) -> bool {
         selections.iter().any(|selection| {
             let (directives, inner) = match &selection.kind {
                 ast::SelectionKind::Field(field) => (&[][..], &field.selections),
@@ -301,7 +297,7 @@ impl<'a> Planner<'a> {
             };
             ast::has_persist(&selection.directives)
                 || ast::has_persist(directives)
-                || self.has_mark(inner)
+                || self.has_persist(inner)
         })
     }
 
@@ -313,7 +309,7 @@ impl<'a> Planner<'a> {
         FieldPlan {
             invalidated: self.rules.check(self.policies, self.operation.document.name(), &subject),
             ttl: policies::shortest(of_type.ttl, policy.as_ref().and_then(|policy| policy.ttl)),
-            mask: footprint::mask(&name),
+            mask: digest::mask(&name),
             key: name.clone(),
             store_name: name.clone(),
             name,
@@ -325,7 +321,7 @@ impl<'a> Planner<'a> {
             required: false,
             awaited: false,
             client: false,
-            marked: false,
+            opted_in: false,
             ambiguous: false,
         }
     }

@@ -1,11 +1,11 @@
 //! Ids and store field names, spelled as Apollo spells them.
 
+use crate::base::{TYPENAME, Text};
 use crate::document::ast::{self, Directive};
 use crate::document::lexer;
 use crate::graph::RecordId;
 use crate::json::Input;
 use crate::policies::{FieldPolicy, Keys, Path, TypePolicy};
-use crate::{TYPENAME, Text};
 
 /// A field as a query asks for it.
 pub struct Call<'a> {

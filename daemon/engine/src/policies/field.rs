@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::config::{FieldConfig, Redirect};
-use crate::{Text, limits};
+use crate::base::{Text, limits};
 
 /// The way to a value inside nested objects.
 pub type Path = Vec<Text>;

@@ -12,7 +12,8 @@ use config::{Config, PersistConfig, TypeConfig};
 pub use field::{FieldPolicy, Keys, Merge, Path, dotted};
 use foldhash::HashMap;
 
-use crate::{Error, OperationKind, Result, Text};
+use crate::base::{Error, Result, Text};
+use crate::document::ast::OperationKind;
 
 /// How a cache identifies, names, merges and keeps things.
 #[derive(Debug)]

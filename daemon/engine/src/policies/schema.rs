@@ -6,8 +6,8 @@
 use serde_json::Value;
 
 use super::config::Config;
+use crate::base::{Error, Result};
 use crate::document::lexer::{self, Token, TokenKind};
-use crate::{Error, Result};
 
 pub fn fold_into(config: &mut Config, schema: &Value) -> Result<()> {
     let found = match schema {

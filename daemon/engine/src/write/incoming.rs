@@ -38,7 +38,7 @@ impl<'t> Members<'t> {
         match self.fields.iter_mut().find(|(known, _)| is_same(known)) {
             Some((known, earlier)) => {
                 earlier.absorb(value);
-                if field.marked || !known.marked {
+                if field.opted_in || !known.opted_in {
                     *known = field;
                 }
             }

@@ -1,9 +1,9 @@
 //! Warning that a write has displaced fields of an unidentified object.
 
+use crate::base::limits;
 use crate::graph::Value;
 use crate::plan::names::field_name;
-use crate::policies::Merge;
-use crate::{Policies, limits};
+use crate::policies::{Merge, Policies};
 
 /// Compares a field's old and new value. `path` leads from an object to the field, which is one of
 /// the type `owner`.

@@ -2,18 +2,18 @@
 
 use super::Options;
 use super::incoming::{Incoming, Members};
+use crate::base::{Result, TYPENAME, Text, Validity};
 use crate::graph::{Drafts, Member, RecordId, Value};
 use crate::pages::Arrival;
 use crate::plan::FieldPlan;
-use crate::policies::Merge;
-use crate::{Policies, Result, TYPENAME, Term, Text};
+use crate::policies::{Merge, Policies};
 
 pub struct Merger<'a> {
     pub policies: &'a Policies,
     pub options: &'a Options<'a>,
     pub drafts: &'a Drafts<'a>,
     /// Leave out what `@persist` does not mark.
-    pub marked_only: bool,
+    pub opted_in_only: bool,
     /// What merging has to write to other objects.
     pub spills: Vec<Spill>,
     /// Some list now holds more than the page that was written.
@@ -35,13 +35,13 @@ impl<'a> Merger<'a> {
         policies: &'a Policies,
         options: &'a Options<'a>,
         drafts: &'a Drafts<'a>,
-        marked_only: bool,
+        opted_in_only: bool,
     ) -> Self {
         Self {
             policies,
             options,
             drafts,
-            marked_only,
+            opted_in_only,
             spills: Vec::new(),
             is_joined: false,
             used_existing: false,
@@ -54,8 +54,8 @@ impl<'a> Merger<'a> {
         existing: Option<&Value>,
         incoming: &Incoming<'_>,
     ) -> Result<Value> {
-        let term = self.options.term(field);
-        let value = self.value(existing, incoming, term)?;
+        let validity = self.options.validity(field);
+        let value = self.value(existing, incoming, validity)?;
         let merge = self.policy(field, existing, incoming);
         self.used_existing |= merge != Merge::Replace;
 
@@ -67,19 +67,19 @@ impl<'a> Merger<'a> {
                 drafts.field(id, "cursor").ok()??.value.string()
             };
             let is_refetch = self.options.since.is_some();
-            let arrival = Arrival { page, policy, value, term, is_refetch, cursor_of };
+            let arrival = Arrival { page, policy, value, validity, is_refetch, cursor_of };
             let merged = arrival.merge(existing.filter(|_| !self.options.overwrite));
             self.is_joined |= merged.is_joined;
             return Ok(merged.value);
         }
         let value = match existing {
             Some(existing) if merge == Merge::Objects => {
-                self.objects(existing.plain(), value, incoming)?
+                self.objects(existing.unpaged(), value, incoming)?
             }
             _ => value,
         };
         Ok(match &field.page {
-            Some(page) => page.label(value, term),
+            Some(page) => page.label(value, validity),
             None => value,
         })
     }
@@ -108,7 +108,7 @@ impl<'a> Merger<'a> {
         &mut self,
         existing: Option<&Value>,
         incoming: &Incoming<'_>,
-        term: Term,
+        validity: Validity,
     ) -> Result<Value> {
         Ok(match incoming {
             Incoming::Scalar(text) => match existing {
@@ -116,16 +116,16 @@ impl<'a> Merger<'a> {
                 Some(Value::Scalar(old)) if old == text.as_ref() => Value::Scalar(old.clone()),
                 _ => Value::scalar(text),
             },
-            Incoming::Untyped(json) => Value::from_json(*json, term),
+            Incoming::Untyped(json) => Value::from_json(*json, validity),
             Incoming::Link(id, _) => Value::Link(id.clone()),
             // Nothing says that an item is the one that stood at its place before.
             Incoming::List(items) => Value::List(
-                items.iter().map(|item| self.value(None, item, term)).collect::<Result<_>>()?,
+                items.iter().map(|item| self.value(None, item, validity)).collect::<Result<_>>()?,
             ),
             Incoming::Object(members) => {
                 let mut merged = Vec::with_capacity(members.fields.len());
                 for (field, value) in &members.fields {
-                    if self.marked_only && !super::is_marked(field, &members.shape) {
+                    if self.opted_in_only && !super::is_opted_in_field(field, &members.shape) {
                         continue;
                     }
                     let old = self.member(existing, &field.store_name)?;
@@ -133,7 +133,7 @@ impl<'a> Merger<'a> {
                     merged.push(Member {
                         name: field.store_name.clone(),
                         value,
-                        term: self.options.term(field),
+                        validity: self.options.validity(field),
                     });
                 }
                 Value::object(merged)
@@ -142,7 +142,7 @@ impl<'a> Merger<'a> {
     }
 
     fn member(&self, of: Option<&Value>, name: &str) -> Result<Option<Value>> {
-        Ok(match of.map(Value::plain) {
+        Ok(match of.map(Value::unpaged) {
             Some(Value::Link(id)) => self.drafts.field(id, name)?.map(|field| field.value),
             other => other.and_then(|value| value.get(name)).cloned(),
         })
@@ -164,7 +164,8 @@ impl<'a> Merger<'a> {
             return Ok(value);
         }
         let now = self.drafts.stamp;
-        let unexpired = existing.members().iter().filter(|member| member.term.gone > now).cloned();
+        let unexpired =
+            existing.members().iter().filter(|member| member.validity.gone > now).cloned();
         Ok(match (existing, &value) {
             (Value::Object(_), Value::Object(members)) => {
                 Value::object(unexpired.chain(members.iter().cloned()))

@@ -1,23 +1,26 @@
 //! Writing data into the graph: normalize, merge, and decide what the disk gets.
 
+mod fast_path;
 mod incoming;
 mod loss;
 mod merge;
 mod normalize;
-mod plain;
 pub mod private;
 
+use fast_path::FastPath;
 use incoming::{FieldData, Incoming, Members};
 use merge::{Merger, Spill};
 pub use normalize::{Normalized, Top, normalize};
-use plain::Shortcut;
 
+use crate::base::{Lifetime, Result, Stamp, TYPENAME, Validity};
+use crate::document::ast::OperationKind;
 use crate::graph::{Draft, Drafts, Keep, RecordId, Value};
+use crate::json;
+use crate::operation::PageNames;
 use crate::plan::names::field_name;
 use crate::plan::{FieldPlan, Shape};
-use crate::policies::{Keys, Merge};
-use crate::removals::Removals;
-use crate::{Lifetime, OperationKind, PageNames, Policies, Result, Stamp, TYPENAME, Term, json};
+use crate::policies::{Keys, Merge, Policies};
+use crate::tracking::removals::Removals;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Durability {
@@ -62,14 +65,14 @@ pub fn apply(
 
     let report = Report { warnings: data.warnings.clone(), ..Report::default() };
     let mut writer = Writer { policies, options, spills: Vec::new(), report };
-    let mut shortcut = writer.saves_everything().then(|| Shortcut::new(options));
+    let mut fast_path = writer.saves_everything().then(|| FastPath::new(options));
     for (id, members) in data.patches.iter().filter(|(id, _)| !id.is_transient()) {
         let is_root = id.is_root();
         // Each root field is a record of its own.
         for fields in members.fields.chunk_by(|_, _| !is_root) {
             let holder = id.holding(&fields[0].0.store_name);
-            if let Some(shortcut) = &mut shortcut
-                && shortcut.take(drafts, (id, &holder), fields)?
+            if let Some(fast_path) = &mut fast_path
+                && fast_path.take(drafts, (id, &holder), fields)?
             {
                 continue;
             }
@@ -84,26 +87,26 @@ pub fn apply(
             writer.spill(drafts, &spill, to_disk)?;
         }
     }
-    if let Some(shortcut) = shortcut {
-        shortcut.finish(drafts);
+    if let Some(fast_path) = fast_path {
+        fast_path.finish(drafts);
     }
     Ok(writer.report)
 }
 
 impl Options<'_> {
-    fn term(&self, field: &FieldPlan) -> Term {
+    fn validity(&self, field: &FieldPlan) -> Validity {
         self.lifetime.at_most(field.ttl).starting(self.written)
     }
 }
 
 /// Whether an opt-in cache persists the field, given that it persists the object.
-fn is_marked(field: &FieldPlan, shape: &Shape) -> bool {
+fn is_opted_in_field(field: &FieldPlan, shape: &Shape) -> bool {
     let is_key = match &shape.policy.key_fields {
         None => field.name == "id" || field.name == "_id",
         Some(Keys::Paths(paths)) => paths.iter().any(|path| path[0] == field.name),
         Some(Keys::Off) => false,
     };
-    field.marked || is_key || field.name == TYPENAME
+    field.opted_in || is_key || field.name == TYPENAME
 }
 
 struct Writer<'a> {
@@ -123,15 +126,18 @@ impl Writer<'_> {
         members: &Members<'_>,
         (field, incoming): &FieldData<'_>,
     ) -> Result<()> {
-        let (name, term) = (&field.store_name, self.options.term(field));
+        let (name, validity) = (&field.store_name, self.options.validity(field));
         let before = draft.visible(name);
         let adds_a_page = || {
             field.page.as_ref().zip(before).is_some_and(|(page, before)| {
                 page.extends(&before.value) && field.merge().is_some_and(Merge::joins_lists)
             })
         };
-        if self.is_overtaken(id, name, before.map(|before| before.term).filter(|_| !adds_a_page()))
-        {
+        if self.is_overtaken(
+            id,
+            name,
+            before.map(|before| before.validity).filter(|_| !adds_a_page()),
+        ) {
             draft.passed_over |= field.mask;
             return Ok(());
         }
@@ -158,7 +164,7 @@ impl Writer<'_> {
                 let before = draft.saved(name).map(|saved| &saved.value);
                 let saved = for_disk.field(field, before, incoming)?;
                 self.spills.extend(for_disk.spills.into_iter().map(|spill| (spill, true)));
-                self.report.is_withheld |= opt_in && !is_wholly_marked(incoming);
+                self.report.is_withheld |= opt_in && !is_wholly_opted_in(incoming);
                 keep = match self.screen(typename, name, &saved) {
                     Keep::Saved => Keep::SavedAs(saved),
                     less => less,
@@ -169,7 +175,7 @@ impl Writer<'_> {
             }
         }
         self.spills.extend(merger.spills.into_iter().map(|spill| (spill, false)));
-        draft.set(name, value, term, keep);
+        draft.set(name, value, validity, keep);
         Ok(())
     }
 
@@ -180,9 +186,9 @@ impl Writer<'_> {
     }
 
     /// Whether the field was written or removed after the data was asked for.
-    fn is_overtaken(&mut self, id: &RecordId, name: &str, term: Option<Term>) -> bool {
+    fn is_overtaken(&mut self, id: &RecordId, name: &str, validity: Option<Validity>) -> bool {
         let is_overtaken = self.options.since.is_some_and(|since| {
-            term.is_some_and(|term| term.written > since)
+            validity.is_some_and(|validity| validity.written > since)
                 || self.options.removals.has(id, name, since)
         });
         self.report.diverges |= is_overtaken;
@@ -206,7 +212,8 @@ impl Writer<'_> {
                 && draft.saved(&field.store_name).is_some()
         };
         let is_opted_in = || {
-            is_marked(field, &members.shape) && members.fields.iter().any(|(field, _)| field.marked)
+            is_opted_in_field(field, &members.shape)
+                && members.fields.iter().any(|(field, _)| field.opted_in)
         };
         match self.options.durability {
             Durability::Memory => false,
@@ -228,7 +235,7 @@ impl Writer<'_> {
     fn spill(&mut self, drafts: &mut Drafts<'_>, spill: &Spill, to_disk: bool) -> Result<()> {
         for member in &spill.members {
             drafts.edit(&spill.id.holding(&member.name), |draft, _| {
-                let before = draft.visible(&member.name).map(|before| before.term);
+                let before = draft.visible(&member.name).map(|before| before.validity);
                 let gives_way = spill.yields && before.is_some();
                 if !gives_way && !self.is_overtaken(&spill.id, &member.name, before) {
                     let typename = Some(field_name(spill.id.name()));
@@ -237,7 +244,7 @@ impl Writer<'_> {
                     } else {
                         Keep::InMemory
                     };
-                    draft.set(&member.name, member.value.clone(), member.term, keep);
+                    draft.set(&member.name, member.value.clone(), member.validity, keep);
                 }
                 Ok(())
             })?;
@@ -247,19 +254,19 @@ impl Writer<'_> {
 
     /// Apollo's snapshots name the root's type, whether or not a query selects it.
     fn root_typename(&self, drafts: &mut Drafts<'_>) -> Result<()> {
-        let term = self.options.lifetime.starting(self.options.written);
+        let validity = self.options.lifetime.starting(self.options.written);
         let to_disk = self.options.durability == Durability::Disk;
         drafts.edit(&RecordId::root().holding(TYPENAME), |draft, _| {
             let default =
                 || Value::scalar(&json::quote(self.policies.root_type(OperationKind::Query)));
             let known = draft.visible(TYPENAME);
-            let is_lasting = known.is_some_and(|known| known.term.gone >= term.gone);
+            let is_lasting = known.is_some_and(|known| known.validity.gone >= validity.gone);
             if !is_lasting || (to_disk && draft.is_overlaid(TYPENAME)) {
                 let value = known.map_or_else(default, |known| known.value.clone());
                 draft.set(
                     &TYPENAME.into(),
                     value,
-                    term,
+                    validity,
                     if to_disk { Keep::Saved } else { Keep::InMemory },
                 );
                 // It is no part of what was written, so no entry depends on it.
@@ -270,12 +277,12 @@ impl Writer<'_> {
     }
 }
 
-fn is_wholly_marked(incoming: &Incoming<'_>) -> bool {
+fn is_wholly_opted_in(incoming: &Incoming<'_>) -> bool {
     match incoming {
-        Incoming::List(items) => items.iter().all(is_wholly_marked),
-        Incoming::Object(Members { shape, fields }) => {
-            fields.iter().all(|(field, value)| is_marked(field, shape) && is_wholly_marked(value))
-        }
+        Incoming::List(items) => items.iter().all(is_wholly_opted_in),
+        Incoming::Object(Members { shape, fields }) => fields
+            .iter()
+            .all(|(field, value)| is_opted_in_field(field, shape) && is_wholly_opted_in(value)),
         _ => true,
     }
 }

@@ -7,14 +7,15 @@ use std::time::Duration;
 use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::incoming::{Incoming, Members};
-use crate::entry::Outline;
+use crate::base::path::ResponsePath;
+use crate::base::{Error, Result, TYPENAME, Text, limits};
+use crate::document::ast::OperationKind;
+use crate::entry::Mapping;
 use crate::graph::RecordId;
 use crate::json::{self, Input, Json, Kind};
-use crate::knowledge::Fact;
-use crate::path::ResponsePath;
-use crate::plan::{FieldPlan, Manner, Node, Planner, Shape, names};
+use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
 use crate::policies::{self, Merge};
-use crate::{Error, OperationKind, Result, TYPENAME, Text, limits};
+use crate::tracking::knowledge::Fact;
 
 /// Data, taken apart.
 #[derive(Default)]
@@ -25,7 +26,7 @@ pub struct Normalized<'t> {
     pub top: Option<RecordId>,
     /// The data as a read gives it: only what was selected, in that order.
     pub response: String,
-    pub outline: Outline,
+    pub mapping: Mapping,
     pub facts: Vec<Fact>,
     /// The shortest TTL that a policy sets on any of it.
     pub ttl: Option<Duration>,
@@ -92,7 +93,7 @@ impl<'t> Walk<'_, 't> {
         let start = self.members.len();
         self.members.extend(json.members());
         let shape = self.shape(node, start, top)?;
-        let slot = self.out.outline.open(&shape);
+        let slot = self.out.mapping.open(&shape);
 
         let mut members =
             Members { shape: Rc::clone(&shape), fields: Vec::with_capacity(shape.fields.len()) };
@@ -118,7 +119,7 @@ impl<'t> Walk<'_, 't> {
         let Some(id) = self.identify(&mut members, json, top) else {
             return Ok(Incoming::Object(members));
         };
-        self.out.outline.identify(slot, &id);
+        self.out.mapping.identify(slot, &id);
         self.patch(&id, node, members);
         Ok(Incoming::Link(id, shape))
     }
@@ -134,7 +135,7 @@ impl<'t> Walk<'_, 't> {
             _ => stated.as_deref(),
         };
         let shape = self.planner.for_writing(node, typename, |key| get(key).is_some())?;
-        if shape.outlined.get().is_none() {
+        if shape.mapped_as.get().is_none() {
             self.learn(&shape);
         }
         Ok(shape)
@@ -145,8 +146,7 @@ impl<'t> Walk<'_, 't> {
             shape.fields.iter().map(|field| field.ttl).fold(self.out.ttl, policies::shortest);
         let Some(typename) = &shape.typename else { return };
         // Data written by hand may simply be incomplete.
-        let is_proof =
-            |(_, meets): &(&Text, &bool)| **meets || self.planner.manner == Manner::Response;
+        let is_proof = |(_, meets): &(&Text, &bool)| **meets || self.planner.mode == Mode::Strict;
         let verdicts = shape.verdicts.iter().filter(is_proof).chain([(typename, &true)]);
         self.out.facts.extend(verdicts.map(|(condition, meets)| Fact {
             typename: typename.clone(),
@@ -182,9 +182,9 @@ impl<'t> Walk<'_, 't> {
         self.path.push_key(&field.key);
         let cause = format!("the data lacks the selected field {}", self.path);
         self.path.pop();
-        match self.planner.manner {
-            Manner::Response => return Err(Error::InvalidData(cause)),
-            Manner::Graph => self.out.warnings.push(cause),
+        match self.planner.mode {
+            Mode::Strict => return Err(Error::InvalidData(cause)),
+            Mode::Apollo => self.out.warnings.push(cause),
         }
         Ok(())
     }
@@ -257,10 +257,8 @@ impl<'t> Walk<'_, 't> {
         };
         for name in paths.iter().map(|path| &path[0]) {
             // An alias can give an object its id, but its value is not the field's.
-            let is_alias = || {
-                self.planner.manner == Manner::Response
-                    && shape.fields.iter().any(|f| f.key == *name)
-            };
+            let is_alias =
+                || self.planner.mode == Mode::Strict && shape.fields.iter().any(|f| f.key == *name);
             if members.get(name).is_none()
                 && !is_alias()
                 && let Some(value) = json.get(name)

@@ -1,8 +1,8 @@
 //! Keeping what the policies mark `persist: false` off the disk.
 
-use crate::Policies;
 use crate::graph::{Keep, Member, Value};
 use crate::plan::names::field_name;
+use crate::policies::Policies;
 
 /// What the disk may have of a field's value.
 pub fn screen(

@@ -16,7 +16,7 @@ pub enum Error {
     /// What a conditional write had read has changed.
     #[error("{0}")]
     Conflict(String),
-    /// One of the [`limits`](crate::limits) was passed.
+    /// One of the [`limits`](crate::base::limits) was passed.
     #[error("{0}")]
     TooLarge(String),
     /// The [`Store`](crate::Store) failed.

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::footprint::{self, KNOWLEDGE, WHOLE};
+use super::trace::{ProblemKind, Trace};
+use crate::base::digest::{self, WHOLE};
+use crate::base::{Error, Result, Stamp, TYPENAME, Validity, limits};
+use crate::document::ast::OperationKind;
 use crate::graph::{Record, RecordId, Value, View};
 use crate::json::{self, Input};
 use crate::pages::relay;
-use crate::plan::{FieldPlan, Manner, Node, Planner, Shape, names};
+use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
 use crate::policies::{Merge, dotted};
-use crate::trace::{ProblemKind, Trace};
-use crate::{Error, OperationKind, Result, Stamp, TYPENAME, Term, limits};
+use crate::tracking::footprint::KNOWLEDGE;
 
 /// What the graph holds of a selection.
 pub struct Reading {
@@ -21,7 +23,7 @@ pub struct Reading {
 
 /// Reads the planned operation, starting at the object `id`.
 ///
-/// With `entry_written`, the query has an entry, whose term counts in place of the fields' own.
+/// With `entry_written`, the query has an entry, whose validity counts in place of the fields' own.
 pub fn read(
     planner: &Planner<'_>,
     view: View<'_>,
@@ -39,7 +41,7 @@ pub fn read(
         lacks_local: false,
         values: 0,
     };
-    let node = planner.top(id.is_root() && planner.manner == Manner::Response);
+    let node = planner.top(id.is_root() && planner.mode == Mode::Strict);
     reader.link(&node, id)?;
     if reader.lacks_local && reader.out == "{}" {
         reader.miss(ProblemKind::Missing, || "none of the local fields is stored".to_owned());
@@ -97,7 +99,7 @@ impl Reader<'_> {
         let shape = self.planner.for_reading(node, typename)?;
         self.depend_on(&shape, holder);
         if let Some(condition) =
-            shape.undecided.as_ref().filter(|_| self.planner.manner == Manner::Response)
+            shape.undecided.as_ref().filter(|_| self.planner.mode == Mode::Strict)
         {
             let typename = shape.typename.as_deref().unwrap_or("an object with no __typename");
             self.miss(ProblemKind::UndecidedFragment, || {
@@ -125,10 +127,8 @@ impl Reader<'_> {
 
     fn depend_on(&mut self, shape: &Shape, holder: Holder<'_>) {
         if let Holder::Identified(id, _) = holder {
-            let fields = shape
-                .fields
-                .iter()
-                .fold(footprint::mask(TYPENAME), |mask, field| mask | field.mask);
+            let fields =
+                shape.fields.iter().fold(digest::mask(TYPENAME), |mask, field| mask | field.mask);
             self.trace.footprint.add(id.digest(), fields);
         }
         if shape.rests_on_knowledge {
@@ -144,24 +144,24 @@ impl Reader<'_> {
                 let id = root.holding(name);
                 self.trace.footprint.add(id.digest(), WHOLE);
                 root_record = self.view.record(&id)?;
-                (Some(root.name()), root_record.slot(name))
+                (Some(root.name()), root_record.stored(name))
             }
-            Holder::Identified(id, record) => (Some(id.name()), record.slot(name)),
+            Holder::Identified(id, record) => (Some(id.name()), record.stored(name)),
             Holder::Unidentified(_) => (None, None),
         };
         let found = match holder {
             Holder::Unidentified(value) => {
-                value.member(name).map(|member| (&member.value, member.term, Stamp::NEVER))
+                value.member(name).map(|member| (&member.value, member.validity, Stamp::NEVER))
             }
             _ => slot
                 .filter(|slot| !slot.value.is_gap())
-                .map(|slot| (&slot.value, slot.term, slot.keep_until)),
+                .map(|slot| (&slot.value, slot.validity, slot.keep_until)),
         };
         let describe = || format!("{}.{name}", id.unwrap_or("the unidentified object"));
 
-        let strict = self.planner.manner == Manner::Response;
-        let Some((value, term, keep_until)) =
-            found.filter(|(_, term, _)| !(strict && *term == Term::ASSUMED))
+        let strict = self.planner.mode == Mode::Strict;
+        let Some((value, validity, keep_until)) =
+            found.filter(|(_, validity, _)| !(strict && *validity == Validity::ASSUMED))
         else {
             return self.absent(field, holder, ProblemKind::Missing, || {
                 format!("{} is not stored", describe())
@@ -169,28 +169,28 @@ impl Reader<'_> {
         };
         // An object's type does not change, so it does not count towards the age of a result.
         let is_timed = self.entry_written.is_none() && !field.implied;
-        if keep_until <= now || (is_timed && term.gone <= now) {
+        if keep_until <= now || (is_timed && validity.gone <= now) {
             return self.absent(field, holder, ProblemKind::Expired, || {
                 format!("{} has expired", describe())
             });
         }
         self.trace.kept_until = self.trace.kept_until.min(keep_until);
         if is_timed {
-            self.trace.term = self.trace.term.and(term);
-            if strict && self.trace.is_thorough && term.expires <= now {
+            self.trace.validity = self.trace.validity.and(validity);
+            if strict && self.trace.is_thorough && validity.expires <= now {
                 self.trace.note(ProblemKind::Expired, || format!("{} is past its TTL", describe()));
             }
         }
         if strict {
             self.trace.check_invalidation(
                 field.invalidated.on(id),
-                self.entry_written.unwrap_or(term.written),
+                self.entry_written.unwrap_or(validity.written),
                 name,
             );
         }
 
         if field.page.is_none() {
-            return self.emit(field, value.plain());
+            return self.emit(field, value.unpaged());
         }
         match self.page(field, value)? {
             Some(page) => self.emit(field, &page),
@@ -210,7 +210,7 @@ impl Reader<'_> {
         kind: ProblemKind,
         detail: impl FnOnce() -> String,
     ) -> Result<()> {
-        let strict = self.planner.manner == Manner::Response;
+        let strict = self.planner.mode == Mode::Strict;
         if let Some(id) = self.redirect(field) {
             return self.emit(field, &Value::Link(id));
         }
@@ -244,7 +244,7 @@ impl Reader<'_> {
             let Some(cut) = page.window(policy, value) else { return Ok(None) };
             return self.without_lost_edges(field, &cut).map(Some);
         }
-        if self.planner.manner == Manner::Response && !page.is_in(value) {
+        if self.planner.mode == Mode::Strict && !page.is_in(value) {
             return Ok(None);
         }
         self.without_lost_edges(field, value).map(Some)
@@ -254,13 +254,13 @@ impl Reader<'_> {
         let Some(policy) =
             field.policy.as_ref().filter(|policy| policy.merge == Some(Merge::Relay))
         else {
-            return Ok(value.plain().clone());
+            return Ok(value.unpaged().clone());
         };
         self.preload(value)?;
         relay::present(value, &policy.list, |edge| {
             let node = match edge {
                 Value::Link(id) => {
-                    self.trace.footprint.add(id.digest(), footprint::mask("node"));
+                    self.trace.footprint.add(id.digest(), digest::mask("node"));
                     self.view
                         .record(id)?
                         .field("node", self.view.now)
@@ -270,7 +270,7 @@ impl Reader<'_> {
             };
             match node {
                 Some(node) => self.is_listed(&node),
-                None => Ok(self.planner.manner == Manner::Response),
+                None => Ok(self.planner.mode == Mode::Strict),
             }
         })
     }
@@ -296,7 +296,7 @@ impl Reader<'_> {
     }
 
     fn value(&mut self, node: &Node, value: &Value) -> Result<()> {
-        match value.plain() {
+        match value.unpaged() {
             Value::Link(id) => self.link(node, id)?,
             Value::List(items) => {
                 self.preload(value)?;
@@ -335,11 +335,11 @@ impl Reader<'_> {
         let Value::Link(id) = item else { return Ok(!item.is_gap()) };
         let record = self.view.record(id)?;
         if id.is_root() || record.exists(self.view.now) {
-            self.trace.footprint.add(id.digest(), footprint::mask(TYPENAME));
+            self.trace.footprint.add(id.digest(), digest::mask(TYPENAME));
             return Ok(true);
         }
         self.trace.footprint.add(id.digest(), WHOLE);
-        let is_unknown = self.planner.manner == Manner::Graph && record.fields.is_empty();
+        let is_unknown = self.planner.mode == Mode::Apollo && record.fields.is_empty();
         Ok(!is_unknown && !record.is_evicted(self.view.now))
     }
 

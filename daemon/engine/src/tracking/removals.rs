@@ -2,9 +2,9 @@
 
 use foldhash::HashMap;
 
+use crate::base::{Stamp, Text};
 use crate::graph::RecordId;
 use crate::plan::names::field_name;
-use crate::{Stamp, Text};
 
 const MOST_REMOVALS: usize = 8192;
 

@@ -3,14 +3,14 @@
 //! It is fixed when the response is put. What is learned about types later, and key fields that the
 //! query did not select, therefore cannot change what the response is taken to hold.
 
-use crate::Text;
-use crate::codec::{Decoder, Encoder};
+use crate::base::Text;
+use crate::base::codec::{Decoder, Encoder};
 use crate::graph::RecordId;
 use crate::json::Input;
 use crate::plan::Shape;
 
 #[derive(Default)]
-pub struct Outline {
+pub struct Mapping {
     pub forms: Vec<Form>,
     /// For each object in the order written: its form, and its id if it has one.
     pub objects: Vec<(usize, Option<RecordId>)>,
@@ -31,10 +31,10 @@ pub struct Slot {
     pub is_leaf: bool,
 }
 
-impl Outline {
+impl Mapping {
     /// Notes that an object begins, and returns its position.
     pub fn open(&mut self, shape: &Shape) -> usize {
-        let form = shape.outlined.get().unwrap_or_else(|| {
+        let form = shape.mapped_as.get().unwrap_or_else(|| {
             let slots = shape.fields.iter().map(|field| Slot {
                 key: field.key.clone(),
                 store_name: (!field.ambiguous).then(|| field.store_name.clone()),
@@ -44,7 +44,7 @@ impl Outline {
             self.forms.push(Form { typename: shape.typename.clone(), slots: slots.collect() });
             self.forms.len() - 1
         });
-        shape.outlined.set(Some(form));
+        shape.mapped_as.set(Some(form));
         self.objects.push((form, None));
         self.objects.len() - 1
     }

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use super::outline::{Form, Outline, Slot};
-use super::{Entry, Head};
-use crate::footprint::{self, WHOLE};
+use super::trace::{ProblemKind, Trace};
+use crate::base::Result;
+use crate::base::digest::{self, WHOLE};
+use crate::entry::mapping::{Form, Mapping, Slot};
+use crate::entry::{Entry, Head};
 use crate::graph::{Field, Record, RecordId, Value, View};
-use crate::invalidation::{Invalidated, Rules, Subject};
 use crate::json::{self, Input, Json, Kind, Tape};
 use crate::plan::names::field_name;
-use crate::trace::{ProblemKind, Trace};
-use crate::{Policies, Result};
+use crate::policies::Policies;
+use crate::tracking::invalidation::{Invalidated, Rules, Subject};
 
 /// What has become of a response, from the least change to the most.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
@@ -38,17 +39,18 @@ pub fn replay(
     rules: &Rules,
     trace: Trace,
 ) -> Result<Replayed> {
-    let Some((outline, tape)) =
-        Outline::decode(&entry.body.outline).zip(Tape::data(&entry.body.response).ok())
+    let Some((mapping, tape)) =
+        Mapping::decode(&entry.body.mapping).zip(Tape::data(&entry.body.response).ok())
     else {
         return Ok(Replayed { verdict: Verdict::Broken, text: String::new(), trace });
     };
-    let ids = outline.objects.iter().filter_map(|(_, id)| id.as_ref());
+    let ids = mapping.objects.iter().filter_map(|(_, id)| id.as_ref());
     view.graph.preload(ids.filter(|id| !id.is_root()))?;
 
     let head = &*entry.head;
     let check = |form: &Form, slot: &Slot| {
-        let Some(name) = slot.store_name.as_ref().filter(|_| rules.newest() > head.term.written)
+        let Some(name) =
+            slot.store_name.as_ref().filter(|_| rules.newest() > head.validity.written)
         else {
             return Invalidated::default();
         };
@@ -58,12 +60,12 @@ pub fn replay(
         rules.check(policies, head.operation.as_deref(), &subject)
     };
     let invalidated =
-        outline.forms.iter().map(|form| form.slots.iter().map(|slot| check(form, slot)).collect());
+        mapping.forms.iter().map(|form| form.slots.iter().map(|slot| check(form, slot)).collect());
     let text = String::with_capacity(entry.body.response.len());
     let mut replay = Replay {
         head,
         view,
-        outline: &outline,
+        mapping: &mapping,
         invalidated: invalidated.collect(),
         next: 0,
         out: Replayed { verdict: Verdict::Unchanged, text, trace },
@@ -75,10 +77,10 @@ pub fn replay(
 struct Replay<'a> {
     head: &'a Head,
     view: View<'a>,
-    outline: &'a Outline,
+    mapping: &'a Mapping,
     /// For each slot of each form.
     invalidated: Vec<Vec<Invalidated>>,
-    /// The next object's position in the outline.
+    /// The next object's position in the mapping.
     next: usize,
     out: Replayed,
 }
@@ -101,7 +103,7 @@ impl<'v> Counterpart<'v> {
 
 impl Replay<'_> {
     fn value(&mut self, json: Json<'_>, theirs: Counterpart<'_>) -> Result<()> {
-        let value = theirs.value.map(Value::plain);
+        let value = theirs.value.map(Value::unpaged);
         match json.kind() {
             Kind::Object => return self.object(json, theirs.inner(value)),
             Kind::List => return self.list(json, theirs.inner(value)),
@@ -134,8 +136,8 @@ impl Replay<'_> {
     }
 
     fn object(&mut self, json: Json<'_>, theirs: Counterpart<'_>) -> Result<()> {
-        let outline = self.outline;
-        let Some((form, id)) = outline.objects.get(self.next) else {
+        let mapping = self.mapping;
+        let Some((form, id)) = mapping.objects.get(self.next) else {
             self.out.verdict = Verdict::Broken;
             return Ok(());
         };
@@ -150,7 +152,7 @@ impl Replay<'_> {
             _ => {}
         }
 
-        let mut slots = outline.forms[*form].slots.iter().enumerate();
+        let mut slots = mapping.forms[*form].slots.iter().enumerate();
         self.out.text.push('{');
         for (key, value) in json.members() {
             let Some((index, slot)) = slots.find(|(_, slot)| slot.key == key.as_ref()) else {
@@ -160,7 +162,7 @@ impl Replay<'_> {
             json::push_key(&mut self.out.text, &key);
             self.out.trace.path.push_key(&slot.key);
             let invalidated = self.invalidated[*form][index].on(id.as_ref().map(RecordId::name));
-            self.out.trace.check_invalidation(invalidated, self.head.term.written, &slot.key);
+            self.out.trace.check_invalidation(invalidated, self.head.validity.written, &slot.key);
             match (&slot.store_name, id) {
                 (Some(name), Some(id)) => self.identified(value, slot, id, name, theirs)?,
                 (Some(name), None) => self.unidentified(value, slot, name, theirs)?,
@@ -234,7 +236,7 @@ impl Replay<'_> {
             return self.value(json, theirs);
         }
         if theirs.is_news
-            && theirs.value.is_some_and(|value| !value.plain().same(&Value::scalar(json.raw())))
+            && theirs.value.is_some_and(|value| !value.unpaged().same(&Value::scalar(json.raw())))
         {
             self.contradict(theirs, "it now has another value");
         }
@@ -252,7 +254,7 @@ impl Replay<'_> {
 
     fn record(&mut self, owner: &RecordId, name: &str) -> Result<Arc<Record>> {
         let id = owner.holding(name);
-        self.out.trace.footprint.add(id.digest(), footprint::mask(name));
+        self.out.trace.footprint.add(id.digest(), digest::mask(name));
         self.view.record(&id)
     }
 

@@ -1,8 +1,8 @@
 //! What a walk over the graph notes on its way.
 
-use crate::footprint::Footprint;
-use crate::path::ResponsePath;
-use crate::{Stamp, Term, limits};
+use crate::base::path::ResponsePath;
+use crate::base::{Stamp, Validity, limits};
+use crate::tracking::footprint::Footprint;
 
 /// A field that keeps a query from being a hit.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,8 +39,8 @@ pub enum ProblemKind {
 pub struct Trace {
     pub path: ResponsePath,
     pub footprint: Footprint,
-    /// The terms of all the fields read, taken together.
-    pub term: Term,
+    /// The validities of all the fields read, taken together.
+    pub validity: Validity,
     /// When the first of those fields is past keeping.
     pub kept_until: Stamp,
     /// The newest invalidation that applies.
@@ -55,7 +55,7 @@ impl Trace {
         Self {
             path: ResponsePath::default(),
             footprint: Footprint::default(),
-            term: Term::ASSUMED,
+            validity: Validity::ASSUMED,
             kept_until: Stamp::NEVER,
             invalidated: Stamp::ZERO,
             problems: Vec::new(),

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use crate::Text;
+use crate::base::Text;
 
 /// Where in a response a walk has got to.
 #[derive(Default)]

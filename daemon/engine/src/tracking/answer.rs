@@ -1,8 +1,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::footprint::Dependencies;
-use crate::{Key, Stamp, Text};
+use crate::base::{Stamp, Text};
+use crate::operation::Key;
+use crate::tracking::footprint::Dependencies;
 
 /// What the cache knows of a query, a fragment or a named value.
 #[derive(Debug, Clone, Default)]

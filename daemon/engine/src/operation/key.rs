@@ -4,8 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use crate::base::{Error, Result};
+use crate::document::Document;
 use crate::json::Input;
-use crate::{Document, Error, Policies, Result};
+use crate::policies::Policies;
 
 /// A compiled document, bound to the variables that matter to it.
 #[derive(Debug, Clone)]
@@ -34,7 +36,10 @@ impl Operation {
                 document.used_variables.contains(name) || policies.key_variables.contains(name)
             }));
         let text = variables.to_string();
-        let key = Key::from(crate::hash_parts(&[document.meaning.as_bytes(), text.as_bytes()]));
+        let key = Key::from(crate::base::digest::hash_parts(&[
+            document.meaning.as_bytes(),
+            text.as_bytes(),
+        ]));
         Ok(Self { document, variables, key })
     }
 

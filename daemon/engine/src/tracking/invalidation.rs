@@ -1,9 +1,10 @@
 //! Invalidations, kept as rules that reads consult, so that making one scans nothing.
 
-use crate::codec::{Decoder, Encoder};
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::store::{self, Edit, Store, space};
+use crate::base::{Result, Stamp, Text};
 use crate::json::Input;
-use crate::store::{self, Edit, Store, space};
-use crate::{Policies, Result, Stamp, Text};
+use crate::policies::Policies;
 
 /// What to make stale. Every part that is given must match; with none, everything does.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -1,6 +1,6 @@
 //! Telling a paginated request from its names alone.
 
-use crate::Operation;
+use super::key::Operation;
 use crate::document::ast::{Arguments, Literal, Selection, SelectionKind};
 use crate::json::Input;
 

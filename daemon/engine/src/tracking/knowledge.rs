@@ -2,8 +2,8 @@
 
 use foldhash::HashMap;
 
-use crate::store::{self, Edit, Store, space};
-use crate::{Result, Text};
+use crate::base::store::{self, Edit, Store, space};
+use crate::base::{Result, Text};
 
 /// Whether objects of a type meet a type condition. That a type meets itself says that it has been
 /// seen as a `__typename`, and so is no interface or union.

@@ -6,26 +6,12 @@
 use std::collections::BTreeMap;
 
 use foldhash::HashSet;
-use xxhash_rust::xxh3::xxh3_64;
 
-use crate::codec::{Decoder, Encoder};
-
-/// A set of one record's fields.
-pub type Mask = u64;
-
-/// Every field of a record, and whether it exists.
-pub const WHOLE: Mask = Mask::MAX;
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::digest::Mask;
 
 /// Stands for what has been learned about types.
 pub const KNOWLEDGE: u64 = 0;
-
-pub fn mask(store_name: &str) -> Mask {
-    1 << (xxh3_64(store_name.as_bytes()) % 64)
-}
-
-pub fn hash(key: &[u8]) -> u64 {
-    xxh3_64(key)
-}
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Footprint(Vec<(u64, Mask)>);
@@ -53,7 +39,7 @@ impl Footprint {
         self
     }
 
-    pub fn marks(&self) -> &[(u64, Mask)] {
+    pub fn records(&self) -> &[(u64, Mask)] {
         &self.0
     }
 
@@ -80,7 +66,7 @@ pub struct Dependencies {
 
 /// What a write did.
 #[derive(Debug, Default)]
-pub struct Effects {
+pub struct Changes {
     /// Fields that came, went or took another value.
     pub changed: Footprint,
     /// Fields that were written the value that they had.
@@ -96,26 +82,28 @@ pub struct Index {
 
 impl Index {
     /// About what one mark costs, here and in its footprint.
-    pub const MARK_BYTES: usize = 56;
+    pub const RECORD_BYTES: usize = 56;
 
     pub fn insert(&mut self, reader: u64, on: &Dependencies) {
         let map = if on.timed { &mut self.timed } else { &mut self.untimed };
-        map.extend(on.footprint.marks().iter().map(|&(record, fields)| ((record, reader), fields)));
+        map.extend(
+            on.footprint.records().iter().map(|&(record, fields)| ((record, reader), fields)),
+        );
     }
 
     pub fn remove(&mut self, reader: u64, on: &Dependencies) {
         let map = if on.timed { &mut self.timed } else { &mut self.untimed };
-        for (record, _) in on.footprint.marks() {
+        for (record, _) in on.footprint.records() {
             map.remove(&(*record, reader));
         }
     }
 
-    pub fn affected(&self, Effects { changed, renewed }: &Effects) -> HashSet<u64> {
+    pub fn affected(&self, Changes { changed, renewed }: &Changes) -> HashSet<u64> {
         let mut readers = HashSet::default();
         for (map, written) in
             [(&self.untimed, changed), (&self.timed, changed), (&self.timed, renewed)]
         {
-            for &(record, fields) in written.marks() {
+            for &(record, fields) in written.records() {
                 let of_record = map.range((record, 0)..=(record, u64::MAX));
                 readers.extend(
                     of_record.filter(|(_, read)| *read & fields != 0).map(|(key, _)| key.1),

@@ -1,21 +1,21 @@
-use crate::footprint::Footprint;
+use crate::tracking::footprint::Footprint;
 
 /// The records to keep, in a fixed amount of memory: a Bloom filter of their digests.
 ///
 /// It may hold a record that was never added, which keeps a little garbage until another day. That
 /// happens to about one record in a thousand once a million are marked, and to fewer below that.
-pub struct Marks(Vec<u64>);
+pub struct LiveSet(Vec<u64>);
 
 const BITS: u64 = 1 << 25;
 
-impl Default for Marks {
+impl Default for LiveSet {
     fn default() -> Self {
         Self(vec![0; BITS as usize / 64])
     }
 }
 
-impl Marks {
-    /// Marks a record, and says whether that is news.
+impl LiveSet {
+    /// LiveSet a record, and says whether that is news.
     pub fn add(&mut self, digest: u64) -> bool {
         let is_new = !self.has(digest);
         bits(digest).for_each(|(word, bit)| self.0[word] |= bit);
@@ -23,7 +23,7 @@ impl Marks {
     }
 
     pub fn add_all(&mut self, footprint: &Footprint) {
-        for (digest, _) in footprint.marks() {
+        for (digest, _) in footprint.records() {
             self.add(*digest);
         }
     }

@@ -3,7 +3,7 @@
 //! The fields of a record mostly share a handful of stamps, so a stamp is spelled out once and
 //! then referred to by its position.
 
-use crate::time::{Stamp, Term};
+use crate::base::time::{Stamp, Validity};
 
 const REMEMBERED_STAMPS: usize = 32;
 
@@ -79,10 +79,10 @@ impl Encoder {
         }
     }
 
-    pub fn term(&mut self, term: Term) {
-        self.stamp(term.written);
-        self.stamp(term.expires);
-        self.stamp(term.gone);
+    pub fn validity(&mut self, validity: Validity) {
+        self.stamp(validity.written);
+        self.stamp(validity.expires);
+        self.stamp(validity.gone);
     }
 }
 
@@ -157,7 +157,7 @@ impl<'a> Decoder<'a> {
         Some(stamp)
     }
 
-    pub fn term(&mut self) -> Option<Term> {
-        Some(Term { written: self.stamp()?, expires: self.stamp()?, gone: self.stamp()? })
+    pub fn validity(&mut self) -> Option<Validity> {
+        Some(Validity { written: self.stamp()?, expires: self.stamp()?, gone: self.stamp()? })
     }
 }

@@ -1,6 +1,6 @@
 //! The disk, as the engine sees it: sorted keys and atomic batches.
 
-use crate::Result;
+use crate::base::Result;
 
 /// Where a cache keeps what it persists. Failures are [`Error::Storage`](crate::Error::Storage).
 pub trait Store: Send {

@@ -67,15 +67,15 @@ impl Lifetime {
         Self { ttl: ttl.map_or(self.ttl, |ttl| ttl.min(self.ttl)), ..self }
     }
 
-    pub(crate) fn starting(self, written: Stamp) -> Term {
+    pub(crate) fn starting(self, written: Stamp) -> Validity {
         let expires = written.after(self.ttl);
-        Term { written, expires, gone: expires.after(self.stale) }
+        Validity { written, expires, gone: expires.after(self.stale) }
     }
 }
 
 /// The life of one written thing.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Term {
+pub struct Validity {
     /// When it was last written.
     pub written: Stamp,
     /// When it turns stale.
@@ -84,12 +84,12 @@ pub struct Term {
     pub gone: Stamp,
 }
 
-impl Term {
-    /// Marks a default that a policy made up, which no server has confirmed.
+impl Validity {
+    /// LiveSet a default that a policy made up, which no server has confirmed.
     pub(crate) const ASSUMED: Self =
         Self { written: Stamp::NEVER, expires: Stamp::NEVER, gone: Stamp::NEVER };
 
-    /// The term of something made of both.
+    /// The validity of something made of both.
     pub(crate) fn and(self, other: Self) -> Self {
         Self {
             written: self.written.min(other.written),

@@ -7,11 +7,12 @@ use foldhash::HashMap;
 use foldhash::quality::RandomState;
 use parking_lot::Mutex;
 
-use crate::answer::Outcome;
-use crate::footprint::{Effects, Index};
-use crate::lru::Lru;
-use crate::time::Timeline;
-use crate::{Answer, Key, Stamp, Text};
+use crate::base::lru::Lru;
+use crate::base::time::Timeline;
+use crate::base::{Stamp, Text};
+use crate::operation::Key;
+use crate::tracking::answer::{Answer, Outcome};
+use crate::tracking::footprint::{Changes, Index};
 
 /// A query as a client spelled it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -28,7 +29,7 @@ pub struct Lookup<'a> {
 
 /// A cache's recent results. It has a lock of its own, so a warm hit parses nothing, and does not
 /// wait for a write that is under way.
-pub struct Shelf {
+pub struct ResultCache {
     timeline: Arc<Timeline>,
     /// Gives each lookup its slot.
     hasher: RandomState,
@@ -37,13 +38,13 @@ pub struct Shelf {
 
 #[derive(Default)]
 struct State {
-    results: Lru<u64, Shelved>,
+    results: Lru<u64, CachedResult>,
     /// When entries were last read, since the disk was last told.
     used: HashMap<Key, Stamp>,
 }
 
 /// A result, with the text of its lookup. Comparing that is cheaper than a hash that could be trusted.
-struct Shelved {
+struct CachedResult {
     query: Box<str>,
     operation_name: Option<Text>,
     variables: Option<Text>,
@@ -51,13 +52,13 @@ struct Shelved {
     outcome: Outcome,
 }
 
-/// The side of a shelf that only its cache touches, which keeps it true.
+/// The side of a [`ResultCache`] that only the engine touches, to keep it true.
 pub(crate) struct Results {
-    pub shelf: Arc<Shelf>,
+    pub cache: Arc<ResultCache>,
     index: Index,
 }
 
-impl Shelved {
+impl CachedResult {
     fn new(lookup: &Lookup<'_>, outcome: Outcome) -> Self {
         Self {
             query: lookup.query.into(),
@@ -81,12 +82,12 @@ impl Shelved {
         let Outcome { answer, dependencies, .. } = &self.outcome;
         let texts =
             [self.operation_name.as_deref(), self.variables.as_deref(), answer.data.as_deref()];
-        let marks = dependencies.footprint.marks().len() * Index::MARK_BYTES;
+        let marks = dependencies.footprint.records().len() * Index::RECORD_BYTES;
         128 + self.query.len() + texts.into_iter().flatten().map(str::len).sum::<usize>() + marks
     }
 }
 
-impl Shelf {
+impl ResultCache {
     /// The answer that [`Cache::get`](crate::Cache::get) would give, if it is at hand.
     pub fn get(&self, lookup: &Lookup<'_>) -> Option<Answer> {
         let (slot, now) = (self.hasher.hash_one(lookup), self.timeline.now());
@@ -101,7 +102,7 @@ impl Shelf {
 impl Results {
     pub fn new(timeline: Arc<Timeline>) -> Self {
         Self {
-            shelf: Arc::new(Shelf {
+            cache: Arc::new(ResultCache {
                 timeline,
                 hasher: RandomState::default(),
                 state: Mutex::default(),
@@ -111,44 +112,44 @@ impl Results {
     }
 
     pub fn keep(&mut self, lookup: &Lookup<'_>, outcome: Outcome) {
-        let slot = self.shelf.hasher.hash_one(lookup);
+        let slot = self.cache.hasher.hash_one(lookup);
         self.remove(slot);
         self.index.insert(slot, &outcome.dependencies);
-        let shelved = Shelved::new(lookup, outcome);
-        let weight = shelved.weight();
-        self.shelf.state.lock().results.insert(slot, shelved, weight);
+        let cached = CachedResult::new(lookup, outcome);
+        let weight = cached.weight();
+        self.cache.state.lock().results.insert(slot, cached, weight);
     }
 
-    pub fn forget(&mut self, effects: &Effects) {
-        self.index.affected(effects).into_iter().for_each(|slot| self.remove(slot));
+    pub fn forget(&mut self, changes: &Changes) {
+        self.index.affected(changes).into_iter().for_each(|slot| self.remove(slot));
     }
 
     pub fn shrink(&mut self, limit: usize) {
-        let shelf = Arc::clone(&self.shelf);
-        let oldest = || shelf.state.lock().results.pop_over(limit);
-        while let Some((slot, Shelved { outcome, .. })) = oldest() {
+        let cache = Arc::clone(&self.cache);
+        let oldest = || cache.state.lock().results.pop_over(limit);
+        while let Some((slot, CachedResult { outcome, .. })) = oldest() {
             self.index.remove(slot, &outcome.dependencies);
         }
     }
 
     pub fn weight(&self) -> usize {
-        self.shelf.state.lock().results.weight()
+        self.cache.state.lock().results.weight()
     }
 
     /// Notes a read of an entry, and returns how many such notes there are.
     pub fn touch(&self, key: Key, now: Stamp) -> usize {
-        let used = &mut self.shelf.state.lock().used;
+        let used = &mut self.cache.state.lock().used;
         used.insert(key, now);
         used.len()
     }
 
     pub fn take_used(&self) -> HashMap<Key, Stamp> {
-        std::mem::take(&mut self.shelf.state.lock().used)
+        std::mem::take(&mut self.cache.state.lock().used)
     }
 
     fn remove(&mut self, slot: u64) {
-        let removed = self.shelf.state.lock().results.remove(&slot);
-        if let Some(Shelved { outcome, .. }) = removed {
+        let removed = self.cache.state.lock().results.remove(&slot);
+        if let Some(CachedResult { outcome, .. }) = removed {
             self.index.remove(slot, &outcome.dependencies);
         }
     }

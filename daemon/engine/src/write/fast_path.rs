@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use super::Options;
 use super::incoming::{FieldData, Incoming};
+use crate::base::{Result, Stamp};
 use crate::graph::{Drafts, Field, Record, RecordId, Renewal, Value};
 use crate::plan::FieldPlan;
-use crate::{Result, Stamp};
 
 /// Objects of one type at one place nearly always have the same form, so it is looked for only among
 /// this many of the latest.
@@ -18,7 +18,7 @@ const RECENT_FORMS: usize = 16;
 /// A renewal only puts the rewriting off. This bounds how much of that a full log stands for.
 const LARGEST_RENEWED: usize = 16 << 10;
 
-pub struct Shortcut<'a> {
+pub struct FastPath<'a> {
     options: &'a Options<'a>,
     forms: Vec<Form>,
 }
@@ -34,7 +34,7 @@ struct Form {
     renewed: Vec<RecordId>,
 }
 
-impl<'a> Shortcut<'a> {
+impl<'a> FastPath<'a> {
     /// For a write of which the disk gets everything.
     pub fn new(options: &'a Options<'a>) -> Self {
         Self { options, forms: Vec::new() }
@@ -65,9 +65,9 @@ impl<'a> Shortcut<'a> {
                 .map(|record| drafts.create(id, record, form.renewal.mask()))
                 .is_some());
         }
-        let earlier = drafts.graph().curtain..options.since.unwrap_or(options.written);
+        let earlier = drafts.graph().hidden_before..options.since.unwrap_or(options.written);
         let is_renewable = |field: &Field| {
-            earlier.contains(&field.term.written)
+            earlier.contains(&field.validity.written)
                 && field.changed < drafts.stamp
                 && field.is_live(drafts.stamp)
         };
@@ -100,10 +100,10 @@ impl Form {
     fn new(plans: Vec<Rc<FieldPlan>>, options: &Options<'_>, stamp: Stamp) -> Self {
         let mut order: Vec<_> = (0..plans.len()).collect();
         order.sort_unstable_by_key(|at| &plans[*at].store_name);
-        let terms =
-            order.iter().map(|at| (plans[*at].store_name.clone(), options.term(&plans[*at])));
+        let validities =
+            order.iter().map(|at| (plans[*at].store_name.clone(), options.validity(&plans[*at])));
         Self {
-            renewal: Arc::new(Renewal::new(stamp, terms.collect())),
+            renewal: Arc::new(Renewal::new(stamp, validities.collect())),
             is_plain: plans.iter().all(|plan| plan.page.is_none() && plan.merge().is_none()),
             renewed: Vec::new(),
             plans,
@@ -114,14 +114,14 @@ impl Form {
     /// A record of just these fields, if their values are plain.
     fn record(&self, fields: &[FieldData<'_>], stamp: Stamp) -> Option<Record> {
         let mut record = Record { fields: Vec::with_capacity(fields.len()), ..Record::default() };
-        for (at, (name, term)) in self.order.iter().zip(self.renewal.terms()) {
+        for (at, (name, validity)) in self.order.iter().zip(self.renewal.validities()) {
             record.fields.push(Field {
                 name: name.clone(),
                 value: value(&fields[*at].1)?,
-                term: *term,
+                validity: *validity,
                 born: stamp,
                 changed: stamp,
-                keep_until: term.gone,
+                keep_until: validity.gone,
                 displaced: None,
             });
         }

@@ -5,12 +5,13 @@
 
 use foldhash::HashMap;
 
-use crate::codec::{Decoder, Encoder};
-use crate::footprint::{Footprint, Mask};
-use crate::store::{self, Edit, Store, space};
-use crate::{Result, Stamp};
+use crate::base::codec::{Decoder, Encoder};
+use crate::base::digest::Mask;
+use crate::base::store::{self, Edit, Store, space};
+use crate::base::{Result, Stamp};
+use crate::tracking::footprint::Footprint;
 
-const MOST_MARKS: usize = 4096;
+const MOST_RECORDS: usize = 4096;
 
 #[derive(Default)]
 pub struct Journal {
@@ -48,10 +49,10 @@ impl Journal {
     }
 
     pub fn record(&mut self, stamp: Stamp, replaced: &Footprint) {
-        if self.marks.len() + replaced.marks().len() > MOST_MARKS {
+        if self.marks.len() + replaced.records().len() > MOST_RECORDS {
             return *self = Self { floor: stamp, marks: HashMap::default() };
         }
-        for &(record, fields) in replaced.marks() {
+        for &(record, fields) in replaced.records() {
             let mark = self.marks.entry(record).or_default();
             *mark = (stamp, mark.1 | fields);
         }
@@ -62,7 +63,7 @@ impl Journal {
         let is_replaced = |(record, fields): &(u64, Mask)| {
             self.marks.get(record).is_some_and(|(at, mask)| *at > stamp && mask & fields != 0)
         };
-        stamp >= self.floor && !footprint.marks().iter().any(is_replaced)
+        stamp >= self.floor && !footprint.records().iter().any(is_replaced)
     }
 }
 
@@ -74,11 +75,11 @@ impl Position {
 
     /// Adds the edit that journals `replaced`, and returns the position after it.
     pub fn append(self, stamp: Stamp, replaced: &Footprint, edits: &mut Vec<Edit>) -> Self {
-        let marks = self.marks + replaced.marks().len();
+        let marks = self.marks + replaced.records().len();
         if marks == self.marks {
             return self;
         }
-        if marks > MOST_MARKS {
+        if marks > MOST_RECORDS {
             return Self::starting(stamp);
         }
         let mut out = Encoder::default();
@@ -96,6 +97,7 @@ impl Position {
 
     pub fn decode(from: &mut Decoder<'_>) -> Option<Self> {
         let position = Self { floor: from.stamp()?, slots: from.number()?, marks: from.size()? };
-        (position.marks <= MOST_MARKS && position.slots <= MOST_MARKS as u64).then_some(position)
+        (position.marks <= MOST_RECORDS && position.slots <= MOST_RECORDS as u64)
+            .then_some(position)
     }
 }
