@@ -104,12 +104,13 @@ impl Selection {
 
 impl Directive {
     pub fn argument(&self, name: &str, variables: &Input) -> Option<Input> {
-        self.arguments.iter().find(|(key, _)| key == name)?.1.resolve(variables)
+        let (_, value) = self.arguments.iter().find(|(key, _)| key == name)?;
+        value.resolve(variables)
     }
 }
 
 impl Literal {
-    /// The value, or nothing for a variable that is absent.
+    /// The value with its variables filled in. Returns `None` for a variable that is absent.
     pub fn resolve(&self, variables: &Input) -> Option<Input> {
         Some(match self {
             Self::Null => Input::Null,
@@ -124,7 +125,7 @@ impl Literal {
         })
     }
 
-    /// What [`Literal::resolve`] would allocate, so that it can be refused beforehand.
+    /// About how many bytes [`Literal::resolve`] would allocate, so that too many can be refused.
     pub fn weight(&self, variables: &Input) -> usize {
         match self {
             Self::Variable(name) => variables.get(name).map_or(0, Input::weight),

@@ -28,14 +28,14 @@ struct Size {
 struct Expansion<'a> {
     source: &'a str,
     fragments: &'a BTreeMap<Text, Fragment>,
-    /// Nothing while a fragment is being measured, which is how a cycle shows.
+    /// `None` while a fragment is being measured, so meeting that again means a cycle.
     sizes: BTreeMap<Text, Option<Size>>,
 }
 
 impl Expansion<'_> {
     fn measure(&mut self, selections: &[Selection], depth: usize) -> Result<Size> {
         let mut size = Size::default();
-        within_limits(size, depth)?;
+        check_limits(size, depth)?;
         for selection in selections {
             let inner = match &selection.kind {
                 SelectionKind::Field(field) => self.measure(&field.selections, depth + 1)?,
@@ -44,14 +44,14 @@ impl Expansion<'_> {
             };
             size.selections += 1 + inner.selections;
             size.depth = size.depth.max(1 + inner.depth);
-            within_limits(size, depth)?;
+            check_limits(size, depth)?;
         }
         Ok(size)
     }
 
     fn spread(&mut self, name: &Text, offset: usize, depth: usize) -> Result<Size> {
         let refuse =
-            |cause| lexer::invalid(self.source, offset, &format!("fragment {name} {cause}"));
+            |cause| lexer::error_at(self.source, offset, &format!("fragment {name} {cause}"));
         if let Some(size) = self.sizes.get(name) {
             return size.ok_or_else(|| refuse("spreads itself"));
         }
@@ -63,7 +63,7 @@ impl Expansion<'_> {
     }
 }
 
-fn within_limits(size: Size, depth: usize) -> Result<()> {
+fn check_limits(size: Size, depth: usize) -> Result<()> {
     let (limit, unit) = if depth + size.depth > limits::EXPANDED_DEPTH {
         (limits::EXPANDED_DEPTH, "levels")
     } else if size.selections > limits::EXPANDED_SELECTIONS {

@@ -3,8 +3,8 @@
 pub mod ast;
 mod expand;
 pub mod lexer;
-mod mend;
 mod parse;
+mod placeholders;
 mod print;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -33,7 +33,7 @@ pub struct Document {
     pub(crate) fragments: BTreeMap<Text, Fragment>,
     pub(crate) is_fragment: bool,
     pub(crate) used_variables: BTreeSet<Text>,
-    /// Equal for documents that differ only in layout.
+    /// The hash of the canonical text, which is equal for documents that differ only in layout.
     pub(crate) meaning: blake3::Hash,
     /// A text that compiles to the same meaning.
     pub(crate) text: Arc<str>,
@@ -49,8 +49,8 @@ impl Document {
                 choose(operations, |op| op.name.as_deref(), name, "operation")?
             }
             Source::Fragment(..) => {
-                let name =
-                    choose(fragments.keys().cloned().collect(), |f| Some(f), name, "fragment")?;
+                let names = fragments.keys().cloned().collect();
+                let name = choose(names, |name| Some(name), name, "fragment")?;
                 let kind = SelectionKind::Spread { name, offset: 0 };
                 let selections = [Selection { directives: Vec::new(), kind }].into();
                 OperationDefinition { selections, ..OperationDefinition::default() }
@@ -89,19 +89,19 @@ impl Document {
     }
 
     /// What to send to a server: `__typename` is added, and what only a cache understands is taken
-    /// out. Nothing where the operation is wholly local.
+    /// out. Returns `None` if every field is `@client`.
     pub fn outgoing(&self) -> Option<String> {
         print::print(&self.operation, &self.fragments, Style::Outgoing).map(|printed| printed.text)
     }
 }
 
-/// The documents that were used lately.
+/// The compiled documents that were used most recently.
 #[derive(Default)]
 pub(crate) struct Documents(pub Lru<blake3::Hash, Arc<Document>>);
 
 impl Documents {
-    /// A syntax tree takes about this many times the room of its text.
-    const GROWTH: usize = 24;
+    /// About how many bytes of memory a syntax tree takes for each byte of its text.
+    const BYTES_PER_TEXT_BYTE: usize = 24;
 
     pub fn compile(&mut self, source: Source<'_>) -> Result<Arc<Document>> {
         let (Source::Operation(text, name) | Source::Fragment(text, name)) = source;
@@ -115,11 +115,12 @@ impl Documents {
             return Ok(Arc::clone(document));
         }
         let document = Arc::new(Document::compile(source)?);
-        self.0.insert(key, Arc::clone(&document), document.text.len() * Self::GROWTH);
+        self.0.insert(key, Arc::clone(&document), document.text.len() * Self::BYTES_PER_TEXT_BYTE);
         Ok(document)
     }
 }
 
+/// Picks the definition called `name`, or the only one. `what` is its kind, for the error.
 fn choose<T>(
     mut all: Vec<T>,
     name_of: fn(&T) -> Option<&str>,

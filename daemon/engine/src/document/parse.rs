@@ -1,13 +1,14 @@
-//! From text to our own syntax tree. Only this module names async-graphql-parser.
+//! Parses text into our own syntax tree. Only this module names async-graphql-parser.
 
 use std::collections::BTreeMap;
 
 use async_graphql_parser::{Positioned, types as theirs};
 use async_graphql_value::{Name, Value};
+use gqlcache_syntax::strings;
 
 use super::ast::*;
 use super::lexer::{self, Token, TokenKind};
-use super::mend;
+use super::placeholders;
 use crate::base::{Error, Result, Text, limits};
 
 #[derive(Default)]
@@ -23,47 +24,67 @@ pub fn parse(source: &str) -> Result<Definitions> {
     }
     let tokens = lexer::tokens(source)?;
     let mut definitions = Definitions::default();
-    let mut spellings = BTreeMap::new();
-    for tokens in mend::definitions(&tokens) {
-        let lower = Lower { source, tokens };
-        let document = lower.parse()?;
-        if let Some((name, fragment)) = document.fragments.iter().next() {
-            // Composed documents repeat a fragment word for word.
-            let name = lower.name(name);
-            let spelling: Vec<_> = tokens.iter().map(|token| token.text).collect();
-            if *spellings.entry(name.clone()).or_insert_with(|| spelling.clone()) != spelling {
-                return Err(lower
-                    .invalid(0, &format!("fragment {name} has a second, different definition")));
+    let mut fragment_tokens = BTreeMap::new();
+    for tokens in split_definitions(&tokens) {
+        let definition = Definition { source, tokens };
+        let parsed = definition.parse()?;
+        if let Some((name, fragment)) = parsed.fragments.iter().next() {
+            // A document composed from parts may repeat a fragment, but only token for token.
+            let name = definition.name(name);
+            let texts: Vec<_> = tokens.iter().map(|token| token.text).collect();
+            let first_texts = fragment_tokens.entry(name.clone()).or_insert_with(|| texts.clone());
+            if *first_texts != texts {
+                let cause = format!("fragment {name} has a second, different definition");
+                return Err(definition.error_at(0, &cause));
             }
-            definitions.fragments.insert(name, lower.fragment(&fragment.node)?);
-        } else if let Some((name, operation)) = document.operations.iter().next() {
-            definitions.operations.push(lower.operation(name, &operation.node)?);
+            definitions.fragments.insert(name, definition.fragment(&fragment.node)?);
+        } else if let Some((name, operation)) = parsed.operations.iter().next() {
+            definitions.operations.push(definition.operation(name, &operation.node)?);
         }
     }
     Ok(definitions)
 }
 
-/// Puts one definition's names and literals back in the place of their placeholders.
-struct Lower<'t, 'a> {
+/// Cuts a document into its definitions, and drops their descriptions.
+fn split_definitions<'t, 'a>(tokens: &'t [Token<'a>]) -> impl Iterator<Item = &'t [Token<'a>]> {
+    let ends_definition = |token: &Token<'_>| token.depth == 0 && token.text == "}";
+    tokens.split_inclusive(ends_definition).map(|tokens| match tokens {
+        // The shorthand `{ ... }` may not have a description.
+        [first, second, _, ..] if first.kind == TokenKind::String && second.text != "{" => {
+            &tokens[1..]
+        }
+        _ => tokens,
+    })
+}
+
+/// One definition's tokens. Its methods convert the parser's tree to ours, and put the names and
+/// literals back in the place of their [`placeholders`].
+struct Definition<'t, 'a> {
     source: &'a str,
     tokens: &'t [Token<'a>],
 }
 
-impl Lower<'_, '_> {
+impl Definition<'_, '_> {
     fn parse(&self) -> Result<theirs::ExecutableDocument> {
-        let mended = mend::mend(self.tokens);
-        async_graphql_parser::parse_query(&mended.text).map_err(|error| {
+        let rewritten = placeholders::rewrite(self.tokens);
+        async_graphql_parser::parse_query(&rewritten.text).map_err(|error| {
             let line = error.positions().next().map_or(0, |place| place.line.saturating_sub(1));
-            let at = mended.lines.get(line).copied().unwrap_or(self.tokens.len());
-            let found =
-                self.tokens.get(at).map_or("end".to_owned(), |t| format!("{:?}", shorten(t.text)));
-            let message = error.to_string();
-            let expected =
-                message.rsplit_once("= expected ").map_or(String::new(), |(_, rules)| {
-                    format!(" (expected {})", rules.replace('_', " "))
-                });
-            self.invalid(at, &format!("syntax error: unexpected {found}{expected}"))
+            let index = rewritten.line_starts.get(line).copied().unwrap_or(self.tokens.len());
+            self.unexpected(index, &error.to_string())
         })
+    }
+
+    /// Restates the parser's `message`, which quotes placeholders, for the token at `index`.
+    fn unexpected(&self, index: usize, message: &str) -> Error {
+        let found = match self.tokens.get(index) {
+            Some(token) => format!("{:?}", shorten(token.text)),
+            None => "end".to_owned(),
+        };
+        let mut cause = format!("syntax error: unexpected {found}");
+        if let Some((_, rules)) = message.rsplit_once("= expected ") {
+            cause += &format!(" (expected {})", rules.replace('_', " "));
+        }
+        self.error_at(index, &cause)
     }
 
     fn operation(
@@ -78,7 +99,9 @@ impl Lower<'_, '_> {
                 theirs::OperationType::Subscription => OperationKind::Subscription,
             },
             name: name.map(|name| self.name(name)),
-            variables: each(&operation.variable_definitions, |variable| self.variable(variable))?,
+            variables: convert_all(&operation.variable_definitions, |variable| {
+                self.variable(variable)
+            })?,
             directives: self.directives(&operation.directives)?,
             selections: self.selections(&operation.selection_set.node)?,
         })
@@ -111,7 +134,7 @@ impl Lower<'_, '_> {
     }
 
     fn selections(&self, set: &theirs::SelectionSet) -> Result<Selections> {
-        Ok(each(&set.items, |selection| self.selection(selection))?.into())
+        Ok(convert_all(&set.items, |selection| self.selection(selection))?.into())
     }
 
     fn selection(&self, selection: &theirs::Selection) -> Result<Selection> {
@@ -138,7 +161,7 @@ impl Lower<'_, '_> {
     }
 
     fn directives(&self, directives: &[Positioned<theirs::Directive>]) -> Result<Vec<Directive>> {
-        each(directives, |directive| {
+        convert_all(directives, |directive| {
             let arguments = self.arguments(&directive.arguments)?;
             Ok(Directive { name: self.name(&directive.name.node), arguments })
         })
@@ -165,19 +188,22 @@ impl Lower<'_, '_> {
             }
             Value::Object(members) => Literal::Object(self.members(members.iter())?),
             Value::String(placeholder) => match self.token(placeholder) {
-                Some(token) if token.kind == TokenKind::Number => {
-                    Literal::Number(token.text.into())
-                }
-                Some(token) => {
-                    let bad =
-                        || lexer::invalid(self.source, token.offset, "a string has a bad escape");
-                    Literal::String(lexer::string_value(token.text).ok_or_else(bad)?.into())
-                }
+                Some(token) => self.string_or_number(token)?,
                 None => Literal::Null,
             },
-            // The mended text has no numbers.
+            // The parser is shown no numbers, and text has no binary values.
             Value::Null | Value::Number(_) | Value::Binary(_) => Literal::Null,
         })
+    }
+
+    fn string_or_number(&self, token: &Token<'_>) -> Result<Literal> {
+        if token.kind == TokenKind::Number {
+            return Ok(Literal::Number(token.text.into()));
+        }
+        match strings::value(token.text) {
+            Some(value) => Ok(Literal::String(value.into())),
+            None => Err(lexer::error_at(self.source, token.offset, "a string has a bad escape")),
+        }
     }
 
     fn name(&self, placeholder: &str) -> Text {
@@ -185,17 +211,19 @@ impl Lower<'_, '_> {
     }
 
     fn token(&self, placeholder: &str) -> Option<&Token<'_>> {
-        self.tokens.get(mend::position(placeholder)?)
+        self.tokens.get(placeholders::token_index(placeholder)?)
     }
 
-    fn invalid(&self, at: usize, cause: &str) -> Error {
+    /// An error at the token with this index, or at the definition's end if there is none.
+    fn error_at(&self, index: usize, cause: &str) -> Error {
         let end = self.tokens.last().map_or(0, |last| last.offset + last.text.len());
-        lexer::invalid(self.source, self.tokens.get(at).map_or(end, |token| token.offset), cause)
+        let offset = self.tokens.get(index).map_or(end, |token| token.offset);
+        lexer::error_at(self.source, offset, cause)
     }
 }
 
-fn each<T, U>(items: &[Positioned<T>], lower: impl Fn(&T) -> Result<U>) -> Result<Vec<U>> {
-    items.iter().map(|item| lower(&item.node)).collect()
+fn convert_all<T, U>(items: &[Positioned<T>], convert: impl Fn(&T) -> Result<U>) -> Result<Vec<U>> {
+    items.iter().map(|item| convert(&item.node)).collect()
 }
 
 fn shorten(text: &str) -> String {

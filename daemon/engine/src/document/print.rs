@@ -1,4 +1,6 @@
-//! From the syntax tree back to text.
+//! Prints the syntax tree as text.
+//!
+//! An entry's key is a hash of the canonical style, so that style is part of the disk format.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -22,28 +24,34 @@ pub struct Printed {
     pub variables: BTreeSet<Text>,
 }
 
-/// Prints an operation, or nothing where the style leaves nothing of it.
+/// Prints an operation and its fragments. Returns `None` if the style leaves out every field.
 pub fn print(
     operation: &OperationDefinition,
     fragments: &BTreeMap<Text, Fragment>,
     style: Style,
 ) -> Option<Printed> {
-    let mut printer =
-        Printer { style, fragments, bodies: BTreeMap::new(), variables: BTreeSet::new() };
+    let mut printer = Printer {
+        style,
+        fragments,
+        printed_fragments: BTreeMap::new(),
+        variables: BTreeSet::new(),
+    };
     let directives = printer.directives(&operation.directives);
     let body = printer.selections(&operation.selections, false)?;
 
     let mut text = operation.kind.keyword().to_owned();
-    text.extend(operation.name.iter().flat_map(|name| [" ", name]));
+    if let Some(name) = &operation.name {
+        text.extend([" ", name]);
+    }
     if style != Style::Canonical {
         // A server refuses a variable that is declared and not used.
-        let variables = printer.variables.clone();
-        let needed = |v: &&VariableDefinition| style == Style::Whole || variables.contains(&v.name);
-        let definitions = operation.variables.iter().filter(needed).map(|v| printer.variable(v));
-        text += &bracketed("(", definitions, ")").unwrap_or_default();
+        let used = printer.variables.clone();
+        let kept = (operation.variables.iter())
+            .filter(|variable| style == Style::Whole || used.contains(&variable.name));
+        text += &parenthesized(kept.map(|variable| printer.variable(variable)).collect());
     }
     text += &format!("{directives} {body}");
-    text.extend(printer.bodies.into_values().flatten());
+    text.extend(printer.printed_fragments.into_values().flatten());
     Some(Printed { text, variables: printer.variables })
 }
 
@@ -53,15 +61,16 @@ const CLIENT_DIRECTIVES: [&str; 4] = ["connection", "persist", "nonreactive", "u
 struct Printer<'a> {
     style: Style,
     fragments: &'a BTreeMap<Text, Fragment>,
-    /// The fragments met so far; nothing for one of which nothing is left.
-    bodies: BTreeMap<Text, Option<String>>,
+    /// The fragments spread so far. One is `None` if the style leaves out all of its fields.
+    printed_fragments: BTreeMap<Text, Option<String>>,
     variables: BTreeSet<Text>,
 }
 
 impl Printer<'_> {
-    fn selections(&mut self, selections: &[Selection], wants_typename: bool) -> Option<String> {
+    /// Returns `None` if there is no selection to print.
+    fn selections(&mut self, selections: &[Selection], of_field: bool) -> Option<String> {
         let mut parts: Vec<_> = selections.iter().filter_map(|s| self.selection(s)).collect();
-        let wants_typename = wants_typename && self.style == Style::Outgoing;
+        let wants_typename = of_field && self.style == Style::Outgoing;
         if wants_typename && !parts.iter().any(|part| part == "__typename") {
             parts.push("__typename".to_owned());
         }
@@ -83,46 +92,49 @@ impl Printer<'_> {
                 (head, Some(self.selections(selections, false)?))
             }
             SelectionKind::Spread { name, .. } => {
-                (self.fragment(name).then(|| format!("...{name}"))?, None)
+                if !self.print_fragment(name) {
+                    return None;
+                }
+                (format!("...{name}"), None)
             }
         };
         let body = body.map_or(String::new(), |body| format!(" {body}"));
         Some(format!("{head}{}{body}", self.directives(&selection.directives)))
     }
 
-    /// Prints a fragment the first time that it is met, and says whether anything is left of it.
-    fn fragment(&mut self, name: &Text) -> bool {
-        if !self.bodies.contains_key(name) {
+    /// Prints a fragment the first time that it is spread. Returns whether it has any field left.
+    fn print_fragment(&mut self, name: &Text) -> bool {
+        if !self.printed_fragments.contains_key(name) {
             let body = self.fragments.get(name).and_then(|fragment| {
                 let body = self.selections(&fragment.selections, false)?;
                 let directives = self.directives(&fragment.directives);
                 Some(format!(" fragment {name} on {}{directives} {body}", fragment.condition))
             });
-            self.bodies.insert(name.clone(), body);
+            self.printed_fragments.insert(name.clone(), body);
         }
-        self.bodies[name].is_some()
+        self.printed_fragments[name].is_some()
     }
 
     fn variable(&mut self, variable: &VariableDefinition) -> String {
-        let default = variable.default.as_ref().map(|value| format!(" = {}", self.literal(value)));
-        let directives = self.directives(&variable.directives);
-        format!(
-            "${}: {}{}{directives}",
-            variable.name,
-            variable.type_text,
-            default.unwrap_or_default()
-        )
+        let mut text = format!("${}: {}", variable.name, variable.type_text);
+        if let Some(default) = &variable.default {
+            text += &format!(" = {}", self.literal(default));
+        }
+        text + &self.directives(&variable.directives)
     }
 
     fn directives(&mut self, directives: &[Directive]) -> String {
-        let outgoing = self.style == Style::Outgoing;
-        let kept = |d: &&Directive| !(outgoing && CLIENT_DIRECTIVES.contains(&d.name.as_str()));
-        let printed = |d: &Directive| format!(" @{}{}", d.name, self.arguments(&d.arguments));
-        directives.iter().filter(kept).map(printed).collect()
+        let mut text = String::new();
+        for Directive { name, arguments } in directives {
+            if self.style != Style::Outgoing || !CLIENT_DIRECTIVES.contains(&name.as_str()) {
+                text += &format!(" @{name}{}", self.arguments(arguments));
+            }
+        }
+        text
     }
 
     fn arguments(&mut self, arguments: &Arguments) -> String {
-        bracketed("(", self.members(arguments), ")").unwrap_or_default()
+        parenthesized(self.members(arguments))
     }
 
     fn members(&mut self, members: &Arguments) -> Vec<String> {
@@ -148,17 +160,15 @@ impl Printer<'_> {
                 format!("${name}")
             }
             Literal::List(items) => {
-                bracketed("[", items.iter().map(|item| self.literal(item)), "]")
-                    .unwrap_or("[]".into())
+                let items: Vec<_> = items.iter().map(|item| self.literal(item)).collect();
+                format!("[{}]", items.join(", "))
             }
-            Literal::Object(members) => {
-                bracketed("{", self.members(members), "}").unwrap_or("{}".into())
-            }
+            Literal::Object(members) => format!("{{{}}}", self.members(members).join(", ")),
         }
     }
 }
 
-fn bracketed(open: &str, parts: impl IntoIterator<Item = String>, close: &str) -> Option<String> {
-    let parts: Vec<_> = parts.into_iter().collect();
-    (!parts.is_empty()).then(|| format!("{open}{}{close}", parts.join(", ")))
+/// GraphQL does not allow empty parentheses, so no parts print as no text.
+fn parenthesized(parts: Vec<String>) -> String {
+    if parts.is_empty() { String::new() } else { format!("({})", parts.join(", ")) }
 }

@@ -1,15 +1,17 @@
-//! One spelling for each value: JavaScript's, since ids and store field names must match Apollo's.
+//! Writes each JSON value in one way: JavaScript's, as ids and store field names must match Apollo's.
 
 use std::borrow::Cow;
 
-use xxhash_rust::xxh3::Xxh3;
-
-use super::{Input, Json, Kind, Tape};
+use super::parser::Kind;
+use super::strings::quote;
+use super::tape::Json;
 
 /// A JSON number as JavaScript would print it, had it kept all of the digits.
 pub fn number(raw: &str) -> Cow<'_, str> {
     let (sign, magnitude) = raw.split_at(usize::from(raw.starts_with('-')));
-    if magnitude.len() <= 21 && raw != "-0" && magnitude.bytes().all(|b| b.is_ascii_digit()) {
+    let is_integer = magnitude.bytes().all(|byte| byte.is_ascii_digit());
+    // JavaScript changes to an exponent above 21 digits.
+    if is_integer && magnitude.len() <= 21 && raw != "-0" {
         return raw.into();
     }
     let (mantissa, exponent) = magnitude.split_once(['e', 'E']).unwrap_or((magnitude, "0"));
@@ -38,74 +40,15 @@ pub fn number(raw: &str) -> Cow<'_, str> {
 pub fn scalar(json: Json<'_>) -> Cow<'_, str> {
     match json.kind() {
         Kind::Number => number(json.raw()),
-        // Half of a surrogate pair has no other spelling.
-        Kind::String if json.raw().contains('\\') => serde_json::from_str::<String>(json.raw())
-            .map_or(json.raw().into(), |content| quote(&content).into()),
+        Kind::String if json.raw().contains('\\') => {
+            match serde_json::from_str::<String>(json.raw()) {
+                Ok(content) => quote(&content).into(),
+                // It has half of a surrogate pair, which can only be written as an escape.
+                Err(_) => json.raw().into(),
+            }
+        }
         _ => json.raw().into(),
     }
-}
-
-/// `text` as a JSON string.
-pub fn quote(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
-}
-
-pub fn push_quoted(out: &mut String, text: &str) {
-    if text.bytes().any(|byte| matches!(byte, b'"' | b'\\' | 0..0x20)) {
-        out.push_str(&quote(text));
-    } else {
-        out.extend(["\"", text, "\""]);
-    }
-}
-
-/// Adds a comma, unless a list or object has just been opened.
-pub fn separate(out: &mut String) {
-    if !out.ends_with(['[', '{']) {
-        out.push(',');
-    }
-}
-
-/// Starts the next member of an object.
-pub fn push_key(out: &mut String, key: &str) {
-    separate(out);
-    push_quoted(out, key);
-    out.push(':');
-}
-
-/// The content of a JSON string. One with half of a surrogate pair keeps its escapes, and text that
-/// is no string is returned as it is.
-pub fn unquote(raw: &str) -> Cow<'_, str> {
-    let Some(inner) = raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) else {
-        return raw.into();
-    };
-    if !inner.contains('\\') {
-        return inner.into();
-    }
-    serde_json::from_str::<String>(raw).map_or(inner.into(), Cow::from)
-}
-
-/// Whether two JSON texts spell the same value. Apps in different languages spell them differently.
-pub fn same(a: &str, b: &str) -> bool {
-    let plain = |text: &str| text.starts_with('"') && !text.contains('\\');
-    a == b
-        || (!(plain(a) && plain(b))
-            && Input::scalar(a).is_some_and(|a| Some(a) == Input::scalar(b)))
-}
-
-/// A hash of a JSON text that does not depend on how its strings and numbers are spelled.
-pub fn digest(text: &str) -> u128 {
-    let mut hasher = Xxh3::new();
-    match Tape::data(text) {
-        Ok(tape) => tape.all().for_each(|json| {
-            match json.kind() {
-                Kind::List | Kind::Object => hasher.update(&json.items().count().to_le_bytes()),
-                _ => hasher.update(scalar(json).as_bytes()),
-            }
-            hasher.update(&[json.kind() as u8]);
-        }),
-        Err(_) => hasher.update(text.as_bytes()),
-    }
-    hasher.digest128()
 }
 
 #[cfg(test)]
@@ -129,15 +72,5 @@ mod tests {
         ] {
             assert_eq!(number(raw), expected);
         }
-    }
-
-    #[test]
-    fn spelling_does_not_make_values_differ() {
-        assert!(same(r#""\u00e9""#, r#""é""#));
-        assert!(same(r#"{"a":1.0,"b":2}"#, r#"{"b":2,"a":1}"#));
-        assert!(!same("9007199254740993", "9007199254740992"));
-        assert!(!same(r#""\ud800""#, r#""\ud801""#));
-        assert_eq!(digest(r#"[1.0,"\/"]"#), digest(r#"[1,"/"]"#));
-        assert_ne!(digest("[[1],2]"), digest("[[1,2]]"));
     }
 }

@@ -4,7 +4,10 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 
-use super::{Json, Kind, Tape, canonical, quote, unquote};
+use super::canonical;
+use super::parser::Kind;
+use super::strings::{is_unescaped_string, quote, unquote};
+use super::tape::{Json, Tape};
 use crate::base::{Error, Result, Text, limits};
 
 /// A value in canonical form: equal values compare equal and print alike.
@@ -22,7 +25,7 @@ pub enum Input {
 impl Input {
     pub const EMPTY: Self = Self::Object(Vec::new());
 
-    /// Parses a parameter that is an object, where null or nothing stands for an empty one.
+    /// Parses a parameter that is an object. Null or `None` counts as an empty one.
     pub fn parameter(text: Option<&str>, what: &str) -> Result<Self> {
         let text = text.unwrap_or("null");
         if text.len() > limits::VARIABLES_BYTES {
@@ -39,7 +42,7 @@ impl Input {
 
     /// Parses a field's value, which is nearly always a plain string.
     pub fn scalar(text: &str) -> Option<Self> {
-        if text.starts_with('"') && !text.contains('\\') {
+        if is_unescaped_string(text) {
             return Some(Self::Scalar(text.into()));
         }
         Tape::data(text).ok().map(|tape| tape.root().into())
@@ -49,9 +52,10 @@ impl Input {
         Self::Scalar(quote(content).into())
     }
 
-    /// An object with its keys in order. Of two equal keys the later one stands.
+    /// An object with its keys in order. If a key repeats, its last value is kept.
     pub fn object(members: impl IntoIterator<Item = (Text, Self)>) -> Self {
         let mut members: Vec<_> = members.into_iter().collect();
+        // The sort is stable and `dedup_by` keeps the first, which after this is the last given.
         members.reverse();
         members.sort_by(|(a, _), (b, _)| key_order(a, b));
         members.dedup_by(|(a, _), (b, _)| a == b);
@@ -79,7 +83,10 @@ impl Input {
 
     /// Sets the value at `path`, keeping keys in the order of insertion.
     pub fn insert(&mut self, path: &[Text], value: Self) {
-        let [key, rest @ ..] = path else { return *self = value };
+        let [key, rest @ ..] = path else {
+            *self = value;
+            return;
+        };
         let Self::Object(members) = self else { return };
         let index = members.iter().position(|(name, _)| name == key).unwrap_or_else(|| {
             members.push((key.clone(), Self::EMPTY));
@@ -99,11 +106,12 @@ impl Input {
         if let Self::Scalar(text) = self { Some(unquote(text)) } else { None }
     }
 
+    /// Whether this is the scalar whose JSON is `text`.
     pub fn is(&self, text: &str) -> bool {
         matches!(self, Self::Scalar(scalar) if scalar == text)
     }
 
-    /// Roughly the memory that a copy takes.
+    /// About how many bytes of memory a copy takes.
     pub fn weight(&self) -> usize {
         let inner = match self {
             Self::Null => 0,
@@ -153,6 +161,11 @@ impl fmt::Display for Input {
 /// The order in which JavaScript lists the keys of an object that was filled in sorted order:
 /// array indices first, and then the rest by UTF-16 code unit.
 fn key_order(a: &str, b: &str) -> Ordering {
-    let index = |key: &str| key.parse::<u32>().ok().filter(|n| n.to_string() == key).ok_or(());
-    index(a).cmp(&index(b)).then_with(|| a.encode_utf16().cmp(b.encode_utf16()))
+    let array_index = |key: &str| key.parse::<u32>().ok().filter(|n| n.to_string() == key);
+    match (array_index(a), array_index(b)) {
+        (Some(a), Some(b)) => a.cmp(&b),
+        (Some(_), None) => Ordering::Less,
+        (None, Some(_)) => Ordering::Greater,
+        (None, None) => a.encode_utf16().cmp(b.encode_utf16()),
+    }
 }

@@ -1,8 +1,27 @@
-//! Checks JSON text, and notes where each value lies. It copies nothing.
+//! Checks JSON text, and records where each value starts and ends. It copies nothing.
 
-use super::Kind;
-use super::tape::Node;
 use crate::base::{Error, Result, limits};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Null,
+    Boolean,
+    Number,
+    String,
+    List,
+    Object,
+}
+
+/// A value or a key. The nodes of a list's or an object's children follow its own.
+pub struct Node {
+    pub kind: Kind,
+    /// Whether it is a string with a backslash in it.
+    pub escaped: bool,
+    pub start: u32,
+    pub end: u32,
+    /// The index of the node after this one's children.
+    pub next: u32,
+}
 
 /// `what` names the text in an error, and `invalid` gives the error its kind.
 pub fn parse(text: &str, what: &str, invalid: fn(String) -> Error) -> Result<Vec<Node>> {
@@ -10,18 +29,19 @@ pub fn parse(text: &str, what: &str, invalid: fn(String) -> Error) -> Result<Vec
     let mut parser = Parser { bytes: text.as_bytes(), at: 0, nodes };
     match parser.document() {
         Ok(()) => Ok(parser.nodes),
-        Err(Fault::Expected(expected)) => {
+        Err(ParseError::Expected(expected)) => {
             Err(invalid(format!("{what}: not JSON: expected {expected} at byte {}", parser.at)))
         }
-        Err(Fault::Over(limit, unit)) => {
+        Err(ParseError::OverLimit(limit, unit)) => {
             Err(Error::TooLarge(format!("{what}: over the limit of {limit} {unit}")))
         }
     }
 }
 
-enum Fault {
+enum ParseError {
     Expected(&'static str),
-    Over(usize, &'static str),
+    /// The limit, and what it counts.
+    OverLimit(usize, &'static str),
 }
 
 struct Parser<'a> {
@@ -31,18 +51,21 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
-    fn document(&mut self) -> Result<(), Fault> {
+    fn document(&mut self) -> Result<(), ParseError> {
         if u32::try_from(self.bytes.len()).is_err() {
-            return Err(Fault::Over(u32::MAX as usize, "bytes"));
+            return Err(ParseError::OverLimit(u32::MAX as usize, "bytes"));
         }
         self.value(0)?;
-        self.next_token().map_or(Ok(()), |_| Err(Fault::Expected("the end")))
+        match self.peek() {
+            None => Ok(()),
+            Some(_) => Err(ParseError::Expected("the end")),
+        }
     }
 
-    // Only a container costs a call. Most values are short strings, for which that would be much.
+    // Inlined because most values are short strings, which take less time than a call.
     #[inline(always)]
-    fn value(&mut self, depth: usize) -> Result<(), Fault> {
-        match self.next_token() {
+    fn value(&mut self, depth: usize) -> Result<(), ParseError> {
+        match self.peek() {
             Some(b'"') => self.string(),
             Some(b'{') => self.container(Kind::Object, b'}', depth),
             Some(b'[') => self.container(Kind::List, b']', depth),
@@ -50,111 +73,115 @@ impl Parser<'_> {
         }
     }
 
-    fn container(&mut self, kind: Kind, close: u8, depth: usize) -> Result<(), Fault> {
+    fn container(&mut self, kind: Kind, close: u8, depth: usize) -> Result<(), ParseError> {
         if depth == limits::JSON_DEPTH {
-            return Err(Fault::Over(limits::JSON_DEPTH, "levels of nesting"));
+            return Err(ParseError::OverLimit(limits::JSON_DEPTH, "levels of nesting"));
         }
         let index = self.nodes.len();
-        self.note(kind, self.at, false)?;
+        self.push_node(kind, self.at, false)?;
         self.at += 1;
-        let mut goes_on = self.next_token() != Some(close);
-        while goes_on {
+        let mut has_more = self.peek() != Some(close);
+        while has_more {
             if kind == Kind::Object {
-                if self.next_token() != Some(b'"') {
-                    return Err(Fault::Expected("a key"));
+                if self.peek() != Some(b'"') {
+                    return Err(ParseError::Expected("a key"));
                 }
                 self.string()?;
-                if !self.punctuation(b':') {
-                    return Err(Fault::Expected("a colon"));
+                if !self.skip_punctuation(b':') {
+                    return Err(ParseError::Expected("a colon"));
                 }
             }
             self.value(depth + 1)?;
-            goes_on = self.punctuation(b',');
+            has_more = self.skip_punctuation(b',');
         }
-        if !self.punctuation(close) {
-            return Err(Fault::Expected("a comma or a closing bracket"));
+        if !self.skip_punctuation(close) {
+            return Err(ParseError::Expected("a comma or a closing bracket"));
         }
-        (self.nodes[index].end, self.nodes[index].next) = (self.at as u32, self.nodes.len() as u32);
+        self.nodes[index].end = self.at as u32;
+        self.nodes[index].next = self.nodes.len() as u32;
         Ok(())
     }
 
     #[inline(always)]
-    fn string(&mut self) -> Result<(), Fault> {
+    fn string(&mut self) -> Result<(), ParseError> {
         let (start, mut escaped) = (self.at, false);
         self.at += 1;
         loop {
-            self.at += plain_prefix(&self.bytes[self.at..]);
+            self.at += unescaped_length(&self.bytes[self.at..]);
             self.at += match self.bytes[self.at..] {
                 [b'"', ..] => break,
                 [b'\\', b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
                 [b'\\', b'u', a, b, c, d, ..] if [a, b, c, d].iter().all(u8::is_ascii_hexdigit) => {
                     6
                 }
-                [b'\\', ..] => return Err(Fault::Expected("a valid escape")),
-                _ => return Err(Fault::Expected("a closing quote")),
+                [b'\\', ..] => return Err(ParseError::Expected("a valid escape")),
+                _ => return Err(ParseError::Expected("a closing quote")),
             };
             escaped = true;
         }
         self.at += 1;
-        self.note(Kind::String, start, escaped)
+        self.push_node(Kind::String, start, escaped)
     }
 
-    fn literal(&mut self) -> Result<(), Fault> {
+    fn literal(&mut self) -> Result<(), ParseError> {
         let start = self.at;
         let kind = match self.bytes.get(start) {
             Some(b'-' | b'0'..=b'9') => self.number()?,
-            _ if self.word("null") => Kind::Null,
-            _ if self.word("true") || self.word("false") => Kind::Boolean,
-            _ => return Err(Fault::Expected("a value")),
+            _ if self.skip_text("null") => Kind::Null,
+            _ if self.skip_text("true") || self.skip_text("false") => Kind::Boolean,
+            _ => return Err(ParseError::Expected("a value")),
         };
-        self.note(kind, start, false)
+        self.push_node(kind, start, false)
     }
 
-    /// Adds a value that ends here.
+    /// Adds a value that ends at the current position.
     #[inline(always)]
-    fn note(&mut self, kind: Kind, start: usize, escaped: bool) -> Result<(), Fault> {
+    fn push_node(&mut self, kind: Kind, start: usize, escaped: bool) -> Result<(), ParseError> {
         if self.nodes.len() == limits::JSON_VALUES {
-            return Err(Fault::Over(limits::JSON_VALUES, "keys and values"));
+            return Err(ParseError::OverLimit(limits::JSON_VALUES, "keys and values"));
         }
         let (start, end, next) = (start as u32, self.at as u32, self.nodes.len() as u32 + 1);
         self.nodes.push(Node { kind, escaped, start, end, next });
         Ok(())
     }
 
-    fn number(&mut self) -> Result<Kind, Fault> {
-        self.word("-");
-        if !self.word("0") {
+    fn number(&mut self) -> Result<Kind, ParseError> {
+        self.skip_text("-");
+        if !self.skip_text("0") {
             self.digits()?;
         }
-        if self.word(".") {
+        if self.skip_text(".") {
             self.digits()?;
         }
-        if self.word("e") || self.word("E") {
-            let _signed = self.word("+") || self.word("-");
+        if self.skip_text("e") || self.skip_text("E") {
+            let _signed = self.skip_text("+") || self.skip_text("-");
             self.digits()?;
         }
         Ok(Kind::Number)
     }
 
-    fn digits(&mut self) -> Result<(), Fault> {
+    fn digits(&mut self) -> Result<(), ParseError> {
         let count = self.bytes[self.at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
         self.at += count;
-        if count == 0 { Err(Fault::Expected("a digit")) } else { Ok(()) }
+        if count == 0 { Err(ParseError::Expected("a digit")) } else { Ok(()) }
     }
 
-    fn word(&mut self, word: &str) -> bool {
+    /// Skips `word` if it comes next, and returns whether it did.
+    fn skip_text(&mut self, word: &str) -> bool {
         let found = self.bytes[self.at..].starts_with(word.as_bytes());
         self.at += if found { word.len() } else { 0 };
         found
     }
 
-    fn punctuation(&mut self, byte: u8) -> bool {
-        let found = self.next_token() == Some(byte);
+    /// Skips white space, and then `byte` if it comes next. Returns whether it did.
+    fn skip_punctuation(&mut self, byte: u8) -> bool {
+        let found = self.peek() == Some(byte);
         self.at += usize::from(found);
         found
     }
 
-    fn next_token(&mut self) -> Option<u8> {
+    /// Skips white space, and returns the byte after it.
+    fn peek(&mut self) -> Option<u8> {
         loop {
             match *self.bytes.get(self.at)? {
                 b' ' | b'\n' | b'\r' | b'\t' => self.at += 1,
@@ -167,7 +194,7 @@ impl Parser<'_> {
 /// How many bytes come before the first quote, backslash or control character. Responses are mostly
 /// strings, so this looks at eight bytes at a time.
 #[inline(always)]
-fn plain_prefix(bytes: &[u8]) -> usize {
+fn unescaped_length(bytes: &[u8]) -> usize {
     const ONES: u64 = u64::MAX / 255;
     // The lowest set bit of the result marks the first byte that is less than `bound`.
     let below = |word: u64, bound: u64| word.wrapping_sub(ONES * bound) & !word & (ONES << 7);

@@ -1,8 +1,9 @@
-//! JSON that is read where it lies.
+//! Reads JSON in place: a value is a slice of the original text.
 
 use std::borrow::Cow;
 
-use super::{parser, unquote};
+use super::parser::{self, Kind, Node};
+use super::strings::unquote;
 use crate::base::{Error, Result};
 
 /// A checked JSON text, and the places of its values in the order written.
@@ -16,26 +17,6 @@ pub struct Tape<'a> {
 pub struct Json<'a> {
     tape: &'a Tape<'a>,
     index: usize,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    Null,
-    Boolean,
-    Number,
-    String,
-    List,
-    Object,
-}
-
-pub struct Node {
-    pub kind: Kind,
-    /// A string with a backslash in it.
-    pub escaped: bool,
-    pub start: u32,
-    pub end: u32,
-    /// The node after this one's children.
-    pub next: u32,
 }
 
 impl<'a> Tape<'a> {
@@ -70,7 +51,7 @@ impl<'a> Json<'a> {
         &self.tape.text[self.node().start as usize..self.node().end as usize]
     }
 
-    /// The value as it was written, but for white space.
+    /// The value as it was written, without white space.
     #[inline]
     pub fn compact(self) -> Cow<'a, str> {
         match self.kind() {
@@ -79,7 +60,7 @@ impl<'a> Json<'a> {
         }
     }
 
-    /// A string's content.
+    /// A string's content. Returns `None` for any other kind of value.
     pub fn as_str(self) -> Option<Cow<'a, str>> {
         (self.kind() == Kind::String).then(|| self.content())
     }
@@ -94,7 +75,7 @@ impl<'a> Json<'a> {
         })
     }
 
-    /// An object's members. Anything else has none.
+    /// An object's keys and values. Any other kind of value has none.
     pub fn members(self) -> impl Iterator<Item = (Cow<'a, str>, Json<'a>)> {
         let mut children = (self.kind() == Kind::Object).then(|| self.items());
         std::iter::from_fn(move || {

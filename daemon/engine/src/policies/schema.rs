@@ -3,6 +3,7 @@
 //! SDL is read from its tokens alone: only the heads of definitions matter, and the parser would
 //! refuse valid schemas over their bodies.
 
+use gqlcache_syntax::encoding::strip_byte_order_mark;
 use serde_json::Value;
 
 use super::config::Config;
@@ -11,10 +12,8 @@ use crate::document::lexer::{self, Token, TokenKind};
 
 pub fn fold_into(config: &mut Config, schema: &Value) -> Result<()> {
     let found = match schema {
-        Value::String(text)
-            if text.trim_start_matches('\u{feff}').trim_start().starts_with('{') =>
-        {
-            let json = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(refuse)?;
+        Value::String(text) if strip_byte_order_mark(text).trim_start().starts_with('{') => {
+            let json = serde_json::from_str(strip_byte_order_mark(text)).map_err(refuse)?;
             from_introspection(config, &json)
         }
         Value::String(sdl) => from_sdl(config, &lexer::tokens(sdl).map_err(refuse)?),
