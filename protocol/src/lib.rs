@@ -15,6 +15,8 @@ mod json;
 pub mod jsonrpc;
 mod message;
 mod methods;
+mod platform;
+mod short_hash;
 pub mod socket;
 
 pub use error::{Error, ErrorKind};
