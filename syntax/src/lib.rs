@@ -12,3 +12,8 @@
 pub mod encoding;
 pub mod lexer;
 pub mod strings;
+
+/// Directives that speak to a cache, and that a server would refuse. `@client` is not among them,
+/// because its whole field is left out of a request.
+pub const CLIENT_DIRECTIVES: &[&str] =
+    &["connection", "persist", "nonreactive", "unmask", "deleteRecord"];

@@ -4,6 +4,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use gqlcache_syntax::CLIENT_DIRECTIVES;
+
 use super::ast::*;
 use crate::base::Text;
 use crate::json;
@@ -54,9 +56,6 @@ pub fn print(
     text.extend(printer.printed_fragments.into_values().flatten());
     Some(Printed { text, variables: printer.variables })
 }
-
-/// Directives that speak to a cache, which a server would refuse.
-const CLIENT_DIRECTIVES: [&str; 4] = ["connection", "persist", "nonreactive", "unmask"];
 
 struct Printer<'a> {
     style: Style,
