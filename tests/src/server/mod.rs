@@ -3,6 +3,7 @@
 mod client;
 mod schema;
 
+use std::collections::HashMap;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -21,13 +22,14 @@ pub use client::{post, transport};
 ///
 /// ```graphql
 /// type Query { book(id: ID!): Book  books(offset: Int, first: Int): [Book!]!  stats: Stats!  broken: String }
-/// type Mutation { renameBook(id: ID!, title: String!): Book!  addBook(title: String!): Book! }
+/// type Mutation { renameBook(id: ID!, title: String!): Book!  addBook(title: String!): Book!  deleteBook(id: ID!): ID }
 /// type Book { id: ID!  title: String! }
 /// type Stats { tick: Int!  books: Int!  open: Boolean! }
 /// ```
 ///
 /// An operation runs as soon as it arrives. It is the response that is delayed or held, so a slow
-/// response carries old data, as on a slow network.
+/// response carries old data, as on a slow network. A request that repeats an `Idempotency-Key` is
+/// not run again, and gets the first one's result.
 pub struct Server {
     address: SocketAddr,
     shared: Arc<Shared>,
@@ -104,6 +106,11 @@ impl Server {
         self.shared.state().response = response.map(|(status, body)| (status, body.to_owned()));
     }
 
+    /// While it is offline, it closes each connection and runs nothing.
+    pub fn set_offline(&self, offline: bool) {
+        self.shared.state().offline = offline;
+    }
+
     /// Holds back the response to the next request, until the returned value is dropped.
     #[must_use]
     pub fn hold_next(&self) -> impl Send + use<> {
@@ -135,6 +142,9 @@ struct Shared {
 #[derive(Default)]
 struct State {
     received: Vec<Received>,
+    /// The result of each request that had an `Idempotency-Key`.
+    results: HashMap<String, String>,
+    offline: bool,
     delay: Duration,
     cache_control: Option<String>,
     response: Option<(u16, String)>,
@@ -144,6 +154,17 @@ struct State {
 impl Shared {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap()
+    }
+
+    /// No resolver ever waits, so no other request can come between the look-up and the insert.
+    async fn execute(&self, body: &[u8], key: Option<&str>) -> io::Result<String> {
+        if let Some(result) = key.and_then(|key| self.state().results.get(key).cloned()) {
+            return Ok(result);
+        }
+        let request = serde_json::from_slice::<BatchRequest>(body)?;
+        let result = serde_json::to_string(&self.library.execute_batch(request).await)?;
+        self.state().results.extend(key.map(|key| (key.to_owned(), result.clone())));
+        Ok(result)
     }
 }
 
@@ -160,12 +181,15 @@ async fn serve(listener: std::net::TcpListener, shared: Arc<Shared>, stop: onesh
 /// Serves one request and closes the connection: a full HTTP stack would double the demo's build.
 async fn answer(mut stream: TcpStream, shared: Arc<Shared>) -> io::Result<()> {
     let (headers, body) = read_request(&mut stream).await?;
-    let result = shared.library.execute_batch(serde_json::from_slice::<BatchRequest>(&body)?).await;
+    if shared.state().offline {
+        return Ok(());
+    }
+    let received = Received { headers, body: serde_json::from_slice(&body)? };
+    let result = shared.execute(&body, received.header("idempotency-key")).await?;
     let (response, delay, hold) = {
         let mut state = shared.state();
-        state.received.push(Received { headers, body: serde_json::from_slice(&body)? });
-        let (status, body) =
-            state.response.clone().unwrap_or((200, serde_json::to_string(&result)?));
+        state.received.push(received);
+        let (status, body) = state.response.clone().unwrap_or((200, result));
         let cache_control = state.cache_control.as_ref();
         let response = format!(
             "HTTP/1.1 {status} \r\ncontent-type: application/graphql-response+json\r\n{}\
