@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { join } from "node:path";
 
 const compiler = createRequire(import.meta.url).resolve("typescript/bin/tsc");
 const tsc = (...args) => execFileSync(process.execPath, [compiler, ...args], { stdio: "inherit" });
@@ -11,9 +12,12 @@ tsc();
 tsc("--noCheck", "--module", "commonjs", "--moduleResolution", "node10", "--outDir", "dist/cjs");
 writeFileSync("dist/cjs/package.json", '{ "type": "commonjs" }\n');
 
-// No one path names Apollo's core for both `import` and `require` in both major versions.
-for (const name of readdirSync("dist/cjs/apollo")) {
-  const file = `dist/cjs/apollo/${name}`;
-  const text = readFileSync(file, "utf8");
-  writeFileSync(file, text.replaceAll("@apollo/client/core/index.js", "@apollo/client/core"));
+for (const name of readdirSync("dist/cjs", { recursive: true })) {
+  if (!/\.(js|ts)$/.test(name)) continue;
+  const file = join("dist/cjs", name);
+  const text = readFileSync(file, "utf8")
+    // No one path names Apollo's core for both `import` and `require` in both major versions.
+    .replaceAll("@apollo/client/core/index.js", "@apollo/client/core")
+    .replaceAll("import.meta.url", "__filename");
+  writeFileSync(file, text);
 }

@@ -1,25 +1,50 @@
-import { Backlog } from "./backlog.js";
-import type { Connector } from "./channel.js";
-import { type Connection, encode } from "./connection.js";
-import { CacheError, ignore, isUnavailable } from "./errors.js";
-import { Holdings } from "./holdings.js";
-import type { JsonObject } from "./json.js";
+import { Delivery } from "./client/delivery.js";
+import type { EditMethod } from "./client/invalidations.js";
+import { LayersAndRetains } from "./client/layers.js";
+import type { Sender } from "./client/queue-sender.js";
+import { type PendingMutation, Queue, type QueueMutation } from "./client/queue.js";
+import {
+  type BeginMutation,
+  type MutationRequest,
+  type QueryRequest,
+  Requests,
+} from "./client/requests.js";
+import { CacheError, ignore, isUnavailable, notify, raise } from "./errors.js";
+import { type JsonObject, merged } from "./json.js";
+import { capabilityFor } from "./methods/capabilities.js";
 import {
   type Activity,
+  type Get,
   Methods,
   type Open,
+  type Policies,
   type Put,
+  type QueueList,
   type WatchTarget,
   type Written,
 } from "./methods/index.js";
-import { type Patience, Session } from "./session.js";
+import type { Connector, NotingConnector } from "./session/channel.js";
+import { type Connection, encode } from "./session/connection.js";
+import { RELEASING, Session } from "./session/index.js";
 import { type Watcher, Watches, type WatchEvent } from "./watches.js";
+
+export type { EditMethod } from "./client/invalidations.js";
+export type { MutationToSend, Sender } from "./client/queue-sender.js";
+export type { PendingMutation, QueueMutation } from "./client/queue.js";
+export type {
+  BeginMutation,
+  MutationRequest,
+  QueryRequest,
+  ResponseToStore,
+} from "./client/requests.js";
+export type { ServerResponse } from "./methods/index.js";
+export type { WatchEvent } from "./watches.js";
 
 /** How long a client waits for the daemon. */
 export interface Timeouts {
   /** For a lookup or a write: 500 ms unless given. Waiting on a lease does not count. */
   timeoutMs?: number;
-  /** For `purge`, `gc`, `extract`, `restore` and the listings: a minute unless given. */
+  /** For `purge`, `gc`, `extract`, `restore`, the listings and writes to the queue: a minute unless given. */
   slowTimeoutMs?: number;
 }
 
@@ -32,57 +57,81 @@ export type Stop = () => void;
 /**
  * One cache of the daemon. `connect` and `connectPort` make one for the usual channels.
  *
- * While the daemon is missing or hung, calls reject with the kind `unavailable`. The client
- * reconnects by itself, and restores its watches, layers and retains. It keeps a process alive
- * only while a call is under way.
+ * Calls take effect in the order made. While the daemon is missing or hung, they reject with
+ * the kind `unavailable`. The client reconnects by itself, and restores its watches, layers and
+ * retains. It keeps a process alive only while a call is under way.
  */
 export class Client extends Methods {
+  /** What the client was made with. Behind a bridge, it says nothing of the cache. */
+  readonly options: Readonly<ClientOptions>;
   readonly #session: Session;
-  readonly #timeoutMs: number;
-  readonly #slowTimeoutMs: number;
-  readonly #watches = new Watches();
-  readonly #holdings = new Holdings();
-  readonly #backlog = new Backlog();
+  readonly #watches: Watches;
+  readonly #delivery: Delivery;
+  readonly #requests: Requests;
+  readonly #queue: Queue;
+  readonly #layers = new LayersAndRetains();
   readonly #purgeListeners = new Set<(epoch: number) => void>();
   readonly #monitors = new Set<(activity: Activity) => void>();
-  #epoch: number | undefined;
 
   /** Begins to connect, and returns at once. */
   constructor(connector: Connector, options: ClientOptions) {
     super();
+    this.options = options;
     const { timeoutMs = 500, slowTimeoutMs = 60_000, ...open } = options;
-    this.#timeoutMs = positive("timeoutMs", timeoutMs);
-    this.#slowTimeoutMs = positive("slowTimeoutMs", slowTimeoutMs);
-    this.#session = new Session(connector, encode(open), {
-      opened: (connection, epoch) => this.#opened(connection, epoch),
-      resumed: (connection) => this.#backlog.flush(connection),
+    const deadlines = {
+      timeoutMs: positive("timeoutMs", timeoutMs),
+      slowTimeoutMs: positive("slowTimeoutMs", slowTimeoutMs),
+    };
+    const session = new Session(connector, encode(open), deadlines, {
+      opened: (connection) => this.#opened(connection),
+      resumed: (connection) => this.#resumed(connection),
+      purged: (epoch) => this.#purged(epoch),
       notified: (method, params) => this.#notified(method, params),
     });
+    this.#session = session;
+    this.#watches = new Watches(session);
+    this.#delivery = new Delivery(session, (connector as NotingConnector).note, options.policies);
+    this.#requests = new Requests(this, session, this.#delivery);
+    this.#queue = new Queue(this, session, this.#requests);
   }
 
-  override async call<Result>(method: string, params: object = {}): Promise<Result> {
+  override async call<Result>(method: string, given: object = {}): Promise<Result> {
     if (MANAGED.has(method)) {
       throw new CacheError("invalid_request", `\`${method}\` cannot be called by name`);
     }
+    const session = this.#session;
+    const params = given as JsonObject;
     const text = encode(params);
-    const succeeded = this.#holdings.track(method, params as JsonObject);
-    const patience = this.#patience(method, params as JsonObject);
-    const observe = (result: JsonObject, late: boolean) => {
-      succeeded?.();
-      if (method === "purge") this.#advance(Number(result.epoch));
-      if (late && typeof result.lease === "string") {
-        // Its caller has given up, and other apps would wait for it in vain.
-        this.#session.connection?.request("abandon", encode({ lease: result.lease }));
-      }
-    };
+    const onResult = this.#layers.track(method, params);
+    const waitsOnLease = method === "get" && params.lease === "onMiss";
+    const send = (name: string) => session.request(name, text, { waitsOnLease, onResult });
+    const capability = capabilityFor(method, params);
     try {
-      return (await this.#session.request(method, text, patience, observe)) as Result;
+      if (capability === undefined) return (await send(method)) as Result;
+      return (await session.whenOpen(() => {
+        if (method === "peek" && !session.supports("peek")) return send("get");
+        session.require(capability);
+        return send(method);
+      })) as Result;
     } catch (error) {
-      // What these end goes with the connection, or once a hung daemon reads on.
-      if (!ENDINGS.has(method) || !isUnavailable(error)) throw error;
-      succeeded?.();
+      if (!RELEASING.has(method) || !isUnavailable(error)) throw error;
+      onResult?.();
       return {} as Result;
     }
+  }
+
+  /** Whether the daemon has a capability, such as a method. It is false if there is no daemon. */
+  supports(capability: string): Promise<boolean> {
+    return this.#session.whenOpen(() => this.#session.supports(capability)).catch(() => false);
+  }
+
+  /**
+   * Adds policies to those that the client opens the cache with, ahead of any later call. If the
+   * daemon refuses them, as with `policy_conflict`, the client goes on without them.
+   */
+  async addPolicies(policies: Policies): Promise<void> {
+    const added = JSON.parse(encode({ policies })) as unknown;
+    await this.#session.reopen((open) => JSON.stringify(merged(JSON.parse(open), added)));
   }
 
   /**
@@ -90,8 +139,21 @@ export class Client extends Methods {
    * the server begins, and pass it with the result, so that nothing comes back after a logout.
    */
   async epoch(): Promise<number | undefined> {
-    if (this.#epoch === undefined) await this.hello().catch(ignore);
-    return this.#epoch;
+    if (this.#session.epoch === undefined) await this.#session.whenOpen(ignore).catch(ignore);
+    return this.#session.epoch;
+  }
+
+  /**
+   * Looks a query up and takes its place in the order, so that its response undoes no later write
+   * and no logout. Call it just before the query is sent. The lease is `always` unless given.
+   */
+  beginQuery<Data = JsonObject>(params: Get): QueryRequest<Data> {
+    return this.#requests.beginQuery(params);
+  }
+
+  /** Takes a mutation's or subscription's place in the order. Call it just before that is sent. */
+  beginMutation(params: BeginMutation): MutationRequest {
+    return this.#requests.beginMutation(params);
   }
 
   /**
@@ -100,17 +162,49 @@ export class Client extends Methods {
    * after a long backlog, the types in it are invalidated instead.
    */
   async deliver(params: Put): Promise<Written | undefined> {
-    const behind = this.#session.responsive ? undefined : this.#session.connection;
-    const parcel = { params: encode(params), arrivedAt: Date.now(), behind };
-    try {
-      if (params.epoch !== undefined) return await this.put(params);
-    } catch (error) {
-      if (!isUnavailable(error)) throw error;
+    const { epoch, ageMs, tookMs } = params;
+    if (epoch === undefined) {
+      // A logout may have come since, and nothing could tell the daemon so.
+      this.#delivery.distrust(params);
+      return undefined;
     }
-    this.#backlog.add(parcel);
-    const { responsive } = this.#session;
-    if (responsive) this.#backlog.flush(responsive);
-    return undefined;
+    const asOf = Date.now() - (ageMs ?? 0);
+    const timing = { epoch: { value: epoch }, asOf, ageMs, tookMs };
+    return this.#delivery.put(params, { kind: "mutation", ...timing });
+  }
+
+  /**
+   * Calls a method that edits the graph. If the daemon is unavailable, or lacks the method, it
+   * resolves to undefined, and what the edit touches is invalidated as soon as that can be done.
+   */
+  deliverEdit<Method extends EditMethod>(
+    method: Method,
+    params: Parameters<Methods[Method]>[0],
+  ): Promise<Awaited<ReturnType<Methods[Method]>> | undefined> {
+    return this.#delivery.edit(method, params as JsonObject, () => this.call(method, params));
+  }
+
+  /**
+   * Puts a mutation in the offline queue, and resolves once it is on disk. Until it is over, this
+   * client sends the queue with `sender`. With no daemon it is sent directly.
+   */
+  queueMutation(mutation: QueueMutation, sender: Sender): Promise<PendingMutation> {
+    return this.#queue.add(mutation, sender);
+  }
+
+  /** Offers to send the queue, whichever app filled it: in order, backing off after failures. */
+  sendQueued(sender: Sender): Stop {
+    return this.#queue.sender.offer(sender);
+  }
+
+  /** Cuts the backoff of `sendQueued` short, as when the network or the login is back. */
+  sendQueuedNow(): void {
+    this.#queue.sender.sendNow();
+  }
+
+  /** Calls `listener` with the queue, and again whenever that changes. */
+  watchQueue(listener: (queue: QueueList) => void): Stop {
+    return this.#queue.watch(listener);
   }
 
   /**
@@ -123,13 +217,9 @@ export class Client extends Methods {
     listener: (event: WatchEvent<Data>) => void,
     onError: (error: CacheError) => void = raise,
   ): Stop {
-    const watcher: Watcher = {
-      params: encode(target),
-      emit: (event) => tell(listener, event as WatchEvent<Data>),
-      fail: (error) => tell(onError, error),
-    };
-    this.#watches.add(watcher, this.#session.connection);
-    return () => this.#watches.remove(watcher, this.#session.connection);
+    const watcher = { params: encode(target), listener, onError } as Watcher;
+    this.#watches.add(watcher);
+    return () => this.#watches.remove(watcher);
   }
 
   /** Calls `listener` after each purge: this client's, another's, or one missed while away. */
@@ -141,65 +231,50 @@ export class Client extends Methods {
   /** Calls `listener` for each event in the cache. */
   monitor(listener: (activity: Activity) => void): Stop {
     this.#monitors.add(listener);
-    this.#session.connection?.request("monitor", "{}");
+    this.#session.request("monitor", "{}").catch(ignore);
     return () => this.#monitors.delete(listener);
   }
 
   /** Disconnects for good. Calls under way reject with the kind `closed`. */
   close(): void {
     this.#session.close();
+    this.#queue.close();
   }
 
-  #patience(method: string, params: JsonObject): Patience {
-    if (SLOW.has(method)) return { ms: this.#slowTimeoutMs, insist: true };
-    const whileAlive = method === "get" && params.lease === "onMiss";
-    return { ms: this.#timeoutMs, whileAlive, insist: ENDINGS.has(method) };
-  }
-
-  #opened(connection: Connection, epoch: number): void {
-    this.#advance(epoch);
+  #opened(connection: Connection): void {
     // Writes go first, so that no watch starts from a state that they are about to replace.
-    this.#backlog.flush(connection);
-    this.#holdings.restore(connection);
+    this.#delivery.flush(connection);
+    this.#layers.restore(connection, (capability) => this.#session.supports(capability));
     this.#watches.restore(connection);
     if (this.#monitors.size > 0) connection.request("monitor", "{}");
+    this.#queue.reconnected();
+  }
+
+  #resumed(connection: Connection): void {
+    this.#delivery.flush(connection);
+    if (this.#monitors.size > 0) connection.request("monitor", "{}");
+    this.#queue.reconnected();
+  }
+
+  #purged(epoch: number): void {
+    this.#layers.clear();
+    this.#queue.purged();
+    for (const listener of [...this.#purgeListeners]) notify(listener, epoch);
   }
 
   #notified(method: string, params: JsonObject): void {
-    if (method === "changed") this.#watches.changed(params);
-    if (method === "purged") this.#advance(Number(params.epoch));
-    if (method === "activity") {
-      for (const listener of this.#monitors) tell(listener, params as unknown as Activity);
+    if (method === "changed") {
+      this.#watches.changed(params);
+    } else if (method === "activity") {
+      for (const listener of this.#monitors) notify(listener, params as unknown as Activity);
+    } else {
+      this.#queue.notified(method, params);
     }
-  }
-
-  #advance(epoch: number): void {
-    const purged = this.#epoch !== undefined && epoch > this.#epoch;
-    this.#epoch = epoch;
-    if (!purged) return;
-    this.#holdings.clear();
-    this.#backlog.clear();
-    for (const listener of [...this.#purgeListeners]) tell(listener, epoch);
   }
 }
 
 /** Methods whose effect the client has to know of, to repeat it on a new connection. */
 const MANAGED = new Set(["open", "watch", "unwatch", "monitor"]);
-const SLOW = new Set(["purge", "gc", "extract", "restore", "caches", "entries", "status", "size"]);
-const ENDINGS = new Set(["abandon", "removeLayer", "release"]);
-
-/** Calls an app's listener. What it throws is reported apart, and leaves the connection sound. */
-function tell<Value>(listener: (value: Value) => void, value: Value): void {
-  try {
-    listener(value);
-  } catch (error) {
-    queueMicrotask(() => raise(error));
-  }
-}
-
-function raise(error: unknown): never {
-  throw error;
-}
 
 function positive(name: string, value: number): number {
   if (typeof value === "number" && value > 0) return value;

@@ -6,6 +6,14 @@ export type ErrorKind =
   | "untrusted"
   /** The client was closed. */
   | "closed"
+  /** The daemon is too old for this call, which did nothing. */
+  | "unsupported"
+  /** A queued mutation was removed before it was sent. */
+  | "dismissed"
+  /** A logout ended a queued mutation. */
+  | "superseded"
+  /** A queued mutation left the queue while this client was disconnected. */
+  | "result_unknown"
   | "invalid_request"
   | "not_open"
   | "invalid_query"
@@ -41,6 +49,20 @@ export function asCacheError(thrown: unknown, kind: ErrorKind): CacheError {
 /** Whether this means only that there is no daemon to talk to just now. */
 export function isUnavailable(thrown: unknown): boolean {
   return (thrown as Partial<CacheError> | undefined)?.kind === "unavailable";
+}
+
+/** Calls an app's listener. What it throws is reported apart, and leaves the connection sound. */
+export function notify<Value>(listener: (value: Value) => void, value: Value): void {
+  try {
+    listener(value);
+  } catch (error) {
+    queueMicrotask(() => raise(error));
+  }
+}
+
+/** Throws, where a function is wanted. */
+export function raise(error: unknown): never {
+  throw error;
 }
 
 /** For promises whose failure nobody could act on. */

@@ -26,6 +26,13 @@ export function equal(a: unknown, b: unknown): boolean {
   return keys.length === Object.keys(b).length && keys.every((key) => equal(a[key], b[key]));
 }
 
+/** Merges objects at every depth. For any other value, the one in `added` wins. */
+export function merged(base: unknown, added: unknown): unknown {
+  if (!isObject(base) || !isObject(added)) return added === undefined ? base : added;
+  const entries = Object.entries(added).map(([key, value]) => [key, merged(base[key], value)]);
+  return { ...base, ...Object.fromEntries(entries) };
+}
+
 /** Every object within `value`, itself included. */
 export function* objectsIn(value: unknown): Generator<JsonObject> {
   if (typeof value !== "object" || value === null) return;

@@ -1,6 +1,6 @@
-import type { ChannelListener, Connector } from "./channel.js";
 import { CacheError } from "./errors.js";
 import { isObject } from "./json.js";
+import type { ChannelListener, Connector, NotingConnector } from "./session/channel.js";
 import { unref } from "./timers.js";
 
 type PortListener = (event: object) => void;
@@ -19,10 +19,12 @@ export interface Envelope {
   gqlcache: number;
   message?: string;
   closed?: { kind: string; message: string };
+  /** From the client: what the bridge is to keep in its note on disk. */
+  note?: unknown;
 }
 
 /** Connects through the bridge at the other end of `port`. */
-export function portConnector(port: Port): Connector {
+export function portConnector(port: Port): NotingConnector {
   let number = 0;
   let current: ChannelListener | undefined;
   let gone: Error | undefined;
@@ -35,7 +37,7 @@ export function portConnector(port: Port): Connector {
     },
     () => current?.closed((gone = new Error("the bridge's port is closed"))),
   );
-  return (listener) => {
+  const connector: Connector = (listener) => {
     if (gone) throw gone;
     const gqlcache = ++number;
     current = listener;
@@ -44,6 +46,7 @@ export function portConnector(port: Port): Connector {
       close: () => post(port, { gqlcache, closed: { kind: "closed", message: "" } }),
     };
   };
+  return Object.assign(connector, { note: (note: unknown) => post(port, { gqlcache: 0, note }) });
 }
 
 export function post(port: Port, envelope: Envelope): void {

@@ -3,13 +3,13 @@
 import { Client, type Timeouts } from "./client.js";
 import { type Port, portConnector } from "./port.js";
 
-export type { Channel, ChannelListener, Connector } from "./channel.js";
-export { Client, type ClientOptions, type Stop, type Timeouts } from "./client.js";
+export * from "./client.js";
 export { CacheError, type ErrorKind } from "./errors.js";
 export type { JsonObject } from "./json.js";
 export type * from "./methods/index.js";
 export type { Port } from "./port.js";
-export type { WatchEvent } from "./watches.js";
+export { isRefusal } from "./retry.js";
+export type { Channel, ChannelListener, Connector } from "./session/channel.js";
 
 /** A client for the cache that `serveBridge` offers at the other end of `port`. One to a port. */
 export function connectPort(port: Port, timeouts: Timeouts = {}): Client {

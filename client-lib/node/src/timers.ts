@@ -19,7 +19,30 @@ export function deadline(ms: number, expire: () => void): () => void {
   return () => clearInterval(timer);
 }
 
-/** The milliseconds since `Date.now()` was `then`. None, if the clock has been set back. */
+/** Delays that double from `firstMs` to `longestMs`. */
+export class Backoff {
+  #nextMs: number;
+
+  constructor(
+    private readonly firstMs: number,
+    private readonly longestMs: number,
+  ) {
+    this.#nextMs = firstMs;
+  }
+
+  /** The next delay. Its jitter keeps a desktop's apps from all coming back at once. */
+  next(): number {
+    const ms = this.#nextMs;
+    this.#nextMs = Math.min(ms * 2, this.longestMs);
+    return ms * (0.5 + Math.random() / 2);
+  }
+
+  reset(): void {
+    this.#nextMs = this.firstMs;
+  }
+}
+
+/** The milliseconds since `Date.now()` was `then`. It is 0 if the clock was set back. */
 export function since(then: number): number {
   return Math.max(0, Date.now() - then);
 }

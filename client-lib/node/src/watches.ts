@@ -1,7 +1,8 @@
-import { type Connection, encode } from "./connection.js";
-import type { CacheError } from "./errors.js";
+import { CacheError, notify } from "./errors.js";
 import type { JsonObject } from "./json.js";
 import type { Cause, State } from "./methods/index.js";
+import { type Connection, encode } from "./session/connection.js";
+import type { Session } from "./session/index.js";
 
 /**
  * A state of a watch. The first has the cause `start`. After the daemon comes back there is one
@@ -12,9 +13,11 @@ export type WatchEvent<Data = JsonObject> = State<Data> & { cause: Cause | "star
 /** One watch, which outlives connections. */
 export interface Watcher {
   params: string;
-  emit(event: WatchEvent): void;
-  fail(error: CacheError): void;
-  started?: boolean;
+  listener: (event: WatchEvent) => void;
+  onError: (error: CacheError) => void;
+  /** Its `watch` request waits for its turn, or for its reply. */
+  isStarting?: boolean;
+  hasStarted?: boolean;
   /** The daemon's name for it on the current connection. */
   id?: unknown;
 }
@@ -24,32 +27,43 @@ export class Watches {
   readonly #all = new Set<Watcher>();
   readonly #byId = new Map<unknown, Watcher>();
 
-  add(watcher: Watcher, connection: Connection | undefined): void {
+  constructor(private readonly session: Session) {}
+
+  add(watcher: Watcher): void {
     this.#all.add(watcher);
-    if (connection) this.#start(watcher, connection);
+    watcher.isStarting = true;
+    this.session.send((connection) => {
+      if (connection instanceof CacheError) watcher.isStarting = false;
+      else if (this.#all.has(watcher)) this.#start(watcher, connection);
+    });
   }
 
-  remove(watcher: Watcher, connection: Connection | undefined): void {
+  remove(watcher: Watcher): void {
     if (this.#all.delete(watcher) && this.#byId.delete(watcher.id)) {
-      connection?.request("unwatch", encode({ watch: watcher.id }));
+      this.session.connection?.request("unwatch", encode({ watch: watcher.id }));
     }
   }
 
   restore(connection: Connection): void {
     this.#byId.clear();
-    for (const watcher of this.#all) this.#start(watcher, connection);
+    for (const watcher of this.#all) {
+      if (!watcher.isStarting) this.#start(watcher, connection);
+    }
   }
 
   changed({ watch, ...event }: JsonObject): void {
-    this.#byId.get(watch)?.emit(event as WatchEvent);
+    const watcher = this.#byId.get(watch);
+    if (watcher) notify(watcher.listener, event as WatchEvent);
   }
 
   #start(watcher: Watcher, connection: Connection): void {
     watcher.id = undefined;
+    watcher.isStarting = true;
     connection.request("watch", watcher.params, ({ result, error }) => {
+      watcher.isStarting = false;
       if (error) {
-        const refused = error.kind !== "unavailable" && error.kind !== "closed";
-        if (refused && this.#all.delete(watcher)) watcher.fail(error);
+        // One that failed with its connection starts again on the next.
+        if (!connection.isClosed && this.#all.delete(watcher)) notify(watcher.onError, error);
         return;
       }
       const { watch, ...state } = result;
@@ -57,11 +71,11 @@ export class Watches {
         connection.request("unwatch", encode({ watch }));
         return;
       }
-      const cause = watcher.started ? "reconnect" : "start";
-      watcher.started = true;
+      const cause = watcher.hasStarted ? "reconnect" : "start";
+      watcher.hasStarted = true;
       watcher.id = watch;
       this.#byId.set(watch, watcher);
-      watcher.emit({ ...state, cause } as WatchEvent);
+      notify(watcher.listener, { ...state, cause } as WatchEvent);
     });
   }
 }

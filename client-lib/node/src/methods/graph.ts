@@ -72,7 +72,25 @@ export interface Modify extends WriteOptions {
   expect?: JsonObject;
 }
 
-/** What came of `modify`. */
+/** The parameters of `editList`. Name the list by `fieldName` or by `storeFieldName`. */
+export interface EditList extends WriteOptions {
+  /** Every stored variant of this field whose arguments include `args`. */
+  fieldName?: string;
+  args?: JsonObject;
+  /** Further arguments that do not decide what belongs in the list. */
+  ignore?: readonly string[];
+  /** Exactly this list. */
+  storeFieldName?: string;
+  /** Ids to add at the end. */
+  append?: readonly string[];
+  /** Ids to add at the start. */
+  prepend?: readonly string[];
+  remove?: readonly string[];
+  /** The type of a new edge, where the list has none to go by. */
+  edgeType?: string;
+}
+
+/** What came of `modify` or `editList`. */
 export interface Modified extends Omit<Written, "warnings"> {
   modified: boolean;
 }

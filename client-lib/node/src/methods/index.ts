@@ -3,13 +3,15 @@ import type * as c from "./caches.js";
 import type * as g from "./graph.js";
 import type * as i from "./inspect.js";
 import type * as q from "./queries.js";
+import type * as m from "./queue.js";
 
 export type * from "./caches.js";
 export type * from "./graph.js";
 export type * from "./inspect.js";
 export type * from "./queries.js";
+export type * from "./queue.js";
 
-/** The daemon's methods, but for `open`, `watch`, `unwatch` and `monitor`, which a client manages. */
+/** The daemon's methods, less `open`, `prove` and the subscriptions, which a client manages. */
 export abstract class Methods {
   /** Calls a method by name, such as one that is newer than this package. */
   abstract call<Result>(method: string, params?: object): Promise<Result>;
@@ -34,6 +36,11 @@ export abstract class Methods {
     return this.call("get", params);
   }
 
+  /** Looks a query up without counting in the statistics, as for a read-back. */
+  peek<Data = JsonObject>(params: q.Peek): Promise<q.Answer<Data>> {
+    return this.call("peek", params);
+  }
+
   /** Records a server's response. */
   put(params: q.Put): Promise<q.Written> {
     return this.call("put", params);
@@ -52,6 +59,11 @@ export abstract class Methods {
   /** Makes answers stale. */
   invalidate(params: q.Invalidate): Promise<q.Written> {
     return this.call("invalidate", params);
+  }
+
+  /** Removes an entry and its root fields, so that `get` misses. */
+  removeEntry(params: { key: string } & q.Guarded): Promise<g.Evicted> {
+    return this.call("removeEntry", params);
   }
 
   /** Reads a named value. */
@@ -99,6 +111,11 @@ export abstract class Methods {
     return this.call("modify", params);
   }
 
+  /** Adds members to a list or removes them, atomically. */
+  editList(params: g.EditList): Promise<g.Modified> {
+    return this.call("editList", params);
+  }
+
   /** Removes an object or a field. */
   evict(params: g.Evict): Promise<g.Evicted> {
     return this.call("evict", params);
@@ -139,6 +156,46 @@ export abstract class Methods {
     return this.call("removeLayer", params);
   }
 
+  /** Adds a mutation to the queue. `queueMutation` also sends it. */
+  enqueue(params: m.Enqueue): Promise<m.Enqueued> {
+    return this.call("enqueue", params);
+  }
+
+  /** Takes the first waiting mutation, to send it. `sendQueued` does that for the app. */
+  claim(): Promise<m.Claimed> {
+    return this.call("claim");
+  }
+
+  /** Hands back the server's response to a claimed mutation. */
+  complete(params: { lease: string } & q.ServerResponse): Promise<c.Empty> {
+    return this.call("complete", params);
+  }
+
+  /** Lists the queue. */
+  queue(): Promise<m.QueueList> {
+    return this.call("queue");
+  }
+
+  /** Removes a mutation from the queue. */
+  dismiss(params: { id: string }): Promise<{ dismissed: boolean }> {
+    return this.call("dismiss", params);
+  }
+
+  /** Makes a failed mutation wait again in its old place. */
+  retry(params: { id: string }): Promise<{ retried: boolean }> {
+    return this.call("retry", params);
+  }
+
+  /** Asks what needs the user's attention. */
+  health(): Promise<i.Health> {
+    return this.call("health");
+  }
+
+  /** Asks a daemon that an app started to exit. */
+  stop(params?: { newer?: string }): Promise<c.Empty> {
+    return this.call("stop", params);
+  }
+
   /** Asks about the daemon. */
   status(): Promise<i.DaemonStatus> {
     return this.call("status");
@@ -162,6 +219,36 @@ export abstract class Methods {
   /** Asks for one object's fields. */
   object(params: { id: string }): Promise<i.ObjectReport> {
     return this.call("object", params);
+  }
+
+  /** Asks what takes the cache's space. */
+  space(): Promise<i.Space> {
+    return this.call("space");
+  }
+
+  /** Lists a page of objects. */
+  objects(params?: { type?: string; cursor?: string }): Promise<i.ObjectList> {
+    return this.call("objects", params);
+  }
+
+  /** Lists a page of named values. */
+  values(params?: { cursor?: string }): Promise<i.ValueList> {
+    return this.call("values", params);
+  }
+
+  /** Asks what `get` would say of these entries. */
+  entryStatus(params: { keys: string[] }): Promise<{ statuses: Record<string, q.Status> }> {
+    return this.call("entryStatus", params);
+  }
+
+  /** Counts what `invalidate` would touch. */
+  matches(params: q.Invalidate): Promise<{ entries: number; objects: number }> {
+    return this.call("matches", params);
+  }
+
+  /** Asks for the query behind a key from `logs` or `monitor`. */
+  recentRequest(params: { key: string }): Promise<i.RecentRequest> {
+    return this.call("recentRequest", params);
   }
 
   /** Asks why `get` answers as it does. */

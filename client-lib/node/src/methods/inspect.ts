@@ -27,6 +27,16 @@ export interface DaemonStatus {
   storageFault?: string;
 }
 
+/** What needs the user's attention. */
+export interface Health {
+  /** An app started this daemon, and no service manager runs it. */
+  onDemand: boolean;
+  queues: { namespace: string; waiting: number; failed: number; bytes: number }[];
+  /** Damage that the daemon has found, oldest first. */
+  incidents: { atMs: number; namespace: string; version: string; kind: string; detail: string }[];
+  logFile?: string;
+}
+
 /** A connected app. */
 export interface AppInfo {
   app: string;
@@ -68,6 +78,43 @@ export interface EntryInfo {
   persisted: boolean;
   app: string;
   operationName?: string;
+}
+
+/** What takes a cache's space. The parts are in bytes before compression. */
+export interface Space {
+  diskBytes: number;
+  operations: SpaceUse[];
+  types: SpaceUse[];
+  values: SpaceUse[];
+  queueBytes: number;
+  otherBytes: number;
+}
+
+/** The space of one operation, type or named value. */
+export interface SpaceUse {
+  name: string;
+  count: number;
+  bytes: number;
+}
+
+/** A page of objects. */
+export interface ObjectList {
+  objects: { id: string; type?: string; bytes: number; fields: number; persisted: boolean }[];
+  cursor?: string;
+}
+
+/** A page of named values. */
+export interface ValueList {
+  values: { name: string; bytes: number; persisted: boolean }[];
+  cursor?: string;
+}
+
+/** A recent request that did not hit. */
+export interface RecentRequest {
+  query: string;
+  variables: JsonObject;
+  /** Why its last response was not stored. */
+  notStored?: string;
 }
 
 /** One object. */

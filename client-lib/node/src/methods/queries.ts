@@ -50,10 +50,19 @@ export type Answer<Data = JsonObject> = State<Data> & {
   document?: string;
 };
 
+/** The parameters of `peek`. */
+export type Peek = Omit<Get, "lease" | "document">;
+
+/** What a server answered. */
+export interface ServerResponse {
+  data?: unknown;
+  errors?: readonly unknown[];
+}
+
 /** The parameters of `put`. */
 export interface Put extends Operation, Guarded {
   data: unknown;
-  /** The response's errors. With any, nothing is stored. */
+  /** The response's errors. With any, it gets no entry, but its sound fields are merged. */
   errors?: readonly unknown[];
   ttlMs?: number;
   staleMs?: number;
@@ -61,9 +70,18 @@ export interface Put extends Operation, Guarded {
   persist?: boolean;
   /** The lease under which it was fetched. It ends, whatever comes of the `put`. */
   lease?: string;
-  /** How long ago the response arrived. It replaces nothing that was written since. */
+  /** How long ago a query was sent, or a mutation answered. It replaces nothing newer. */
   ageMs?: number;
+  /** How long a mutation's request was under way. */
+  tookMs?: number;
+  /** Write a mutation's optimistic result to this layer of the client, and nowhere else. */
+  layer?: string;
+  /** The lists that a mutation changes: for its one root field, or by field name. */
+  effects?: Effects;
 }
+
+/** What a mutation does to lists, as a field policy's `effects` say it. */
+export type Effects = readonly JsonObject[] | Record<string, readonly JsonObject[]>;
 
 /** What came of a write. */
 export interface Written {

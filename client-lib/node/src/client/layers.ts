@@ -1,14 +1,21 @@
-import { type Connection, encode } from "./connection.js";
-import type { JsonObject } from "./json.js";
+import type { JsonObject } from "../json.js";
+import { capabilityFor } from "../methods/capabilities.js";
+import { type Connection, encode } from "../session/connection.js";
+
+interface LayerWrite {
+  method: string;
+  params: string;
+  capability: string | undefined;
+}
 
 /** The layers and retains of a client. They end with a connection, so a new one gets them again. */
-export class Holdings {
+export class LayersAndRetains {
   /** Each layer's writes, with the layers in order of creation. */
-  readonly #layers = new Map<string, [method: string, params: string][]>();
+  readonly #layers = new Map<string, LayerWrite[]>();
   /** By id, how often an object is retained. */
   readonly #retains = new Map<string, number>();
 
-  /** Takes note of a request as it is made, and returns what to do if it succeeds. */
+  /** Looks at a request as it is made, and returns what to do if it succeeds. */
   track(method: string, params: JsonObject): (() => void) | undefined {
     const { layer, id } = params;
     if (typeof layer === "string") {
@@ -20,21 +27,23 @@ export class Holdings {
       this.#layers.set(layer, writes);
       // A condition that held once need not hold again.
       const replay = encode({ ...params, ifRevision: undefined, expect: undefined });
-      return () => writes.push([method, replay]);
+      const capability = capabilityFor(method, params);
+      return () => writes.push({ method, params: replay, capability });
     }
     if (typeof id !== "string") return;
     if (method === "retain") return () => this.#retains.set(id, (this.#retains.get(id) ?? 0) + 1);
     if (method === "release") {
-      // One that a hung daemon answers late has succeeded twice.
+      // If a hung daemon answers late, this is called at the deadline and again at the reply.
       let released = false;
       return () => (released ||= this.#release(id));
     }
     return;
   }
 
-  restore(connection: Connection): void {
-    for (const [method, params] of [...this.#layers.values()].flat()) {
-      connection.request(method, params);
+  restore(connection: Connection, supports: (capability: string) => boolean): void {
+    for (const { method, params, capability } of [...this.#layers.values()].flat()) {
+      // The daemon may be an older one now, which would store a layer's `put` for real.
+      if (capability === undefined || supports(capability)) connection.request(method, params);
     }
     for (const [id, count] of this.#retains) {
       for (let n = 0; n < count; n++) connection.request("retain", encode({ id }));

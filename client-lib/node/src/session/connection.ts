@@ -1,6 +1,6 @@
+import { asCacheError, CacheError, ignore } from "../errors.js";
+import { isObject, type JsonObject, parseObject } from "../json.js";
 import { type Channel, type Connector, MAX_MESSAGE_BYTES } from "./channel.js";
-import { asCacheError, CacheError, ignore } from "./errors.js";
-import { isObject, type JsonObject, parseObject } from "./json.js";
 
 /** A result or a failure. */
 export type Outcome = { result: JsonObject; error?: never } | { error: CacheError; result?: never };
@@ -32,17 +32,21 @@ export class Connection {
     }
   }
 
+  get isClosed(): boolean {
+    return this.#failure !== undefined;
+  }
+
   /**
    * Sends a request with parameters from `encode`. It takes a callback, not a promise, so that a
    * reply is handled before the notification that follows it.
    */
-  request(method: string, params: string, settle: (outcome: Outcome) => void = ignore): void {
+  request(method: string, params: string, onOutcome: (outcome: Outcome) => void = ignore): void {
     if (this.#failure) {
-      settle({ error: this.#failure });
+      onOutcome({ error: this.#failure });
       return;
     }
     const id = ++this.#lastId;
-    this.#pending.set(id, settle);
+    this.#pending.set(id, onOutcome);
     try {
       const name = JSON.stringify(method);
       this.#channel?.send(`{"jsonrpc":"2.0","id":${id},"method":${name},"params":${params}}`);
@@ -57,8 +61,14 @@ export class Connection {
     this.#failure = error;
     this.#channel?.close();
     this.#listener.closed(error);
-    for (const settle of this.#pending.values()) settle({ error });
+    this.failPending(error);
+  }
+
+  /** Fails the requests that have no reply yet. */
+  failPending(error: CacheError): void {
+    const pending = [...this.#pending.values()];
     this.#pending.clear();
+    for (const onOutcome of pending) onOutcome({ error });
   }
 
   #receive(text: string): void {
@@ -76,10 +86,10 @@ export class Connection {
       // The daemon refused the connection, or could not tell which request it was refusing.
       this.close(new CacheError("unavailable", refusal(message.error).message));
     } else {
-      const settle = this.#pending.get(id);
+      const onOutcome = this.#pending.get(id);
       this.#pending.delete(id);
       const { result } = message;
-      settle?.(isObject(result) ? { result } : { error: refusal(message.error) });
+      onOutcome?.(isObject(result) ? { result } : { error: refusal(message.error) });
     }
   }
 }
@@ -100,7 +110,15 @@ export function encode(params: object): string {
   return text;
 }
 
-const ENVELOPE_BYTES = 256;
+/** Adds fields to encoded parameters that lack them, without parsing what may be megabytes. */
+export function withFields(params: string, fields: object): string {
+  const added = JSON.stringify(fields);
+  if (added === "{}") return params;
+  return params === "{}" ? added : `${params.slice(0, -1)},${added.slice(1)}`;
+}
+
+/** Room for the JSON-RPC fields around the parameters, and for `withFields`. */
+const ENVELOPE_BYTES = 512;
 
 function refusal(error: unknown): CacheError {
   const { message, data } = isObject(error) ? error : {};

@@ -1,3 +1,5 @@
+import type { Invalidate } from "../methods/index.js";
+
 /** Carries JSON-RPC messages to the daemon, in order. */
 export interface Channel {
   /** Sends one message, which holds no line break. */
@@ -19,6 +21,12 @@ export interface ChannelListener {
  * channel has to hold on to what is sent before it is ready.
  */
 export type Connector = (listener: ChannelListener) => Channel;
+
+/** A connector that can also keep a note on disk, for when the app ends before the daemon is back. */
+export type NotingConnector = Connector & {
+  /** Replaces the client's note. The next client of this cache to connect sends what it lists. */
+  note?: (invalidations: readonly Invalidate[]) => void;
+};
 
 /** The largest message that the daemon accepts, and sends. */
 export const MAX_MESSAGE_BYTES = 64 << 20;

@@ -1,0 +1,90 @@
+/**
+ * What to invalidate in place of a write that the daemon cannot get. These name types and fields,
+ * and hold no arguments or data, so they are safe to keep on disk and to send after a logout.
+ */
+
+import { isObject, type JsonObject, objectsIn } from "../json.js";
+import type { Invalidate, Policies, Put } from "../methods/index.js";
+
+/** The methods that change the graph. */
+export type EditMethod =
+  "writeQuery" | "writeFragment" | "modify" | "evict" | "editList" | "invalidate";
+
+/** The types in a mutation's result, and what its effects name. */
+export function forMutation(put: Put, policies: Policies | undefined): Invalidate[] {
+  const names = new Set(put.query.match(/\w+/g));
+  const effects = [...Object.values<unknown>(put.effects ?? {}).flat()];
+  for (const [field, own] of effectsByField(policies)) {
+    if (names.has(field)) effects.push(...own);
+  }
+  return [...typesIn(put.data), ...effects.flatMap(forEffect)];
+}
+
+/** What the effects of any mutation name. */
+export function forAnyEffect(policies: Policies | undefined): Invalidate[] {
+  return effectsByField(policies).flatMap(([, effects]) => effects.flatMap(forEffect));
+}
+
+export function forEdit(method: EditMethod, params: JsonObject): Invalidate[] {
+  if (method === "invalidate") return widened(params);
+  const { id, data, set, fieldName, storeFieldName } = params;
+  // Without an id, `writeFragment` finds it in the data, and the others mean the root.
+  const isRoot = id === ROOT || (id === undefined && method !== "writeFragment");
+  const storeNames = [
+    fieldName ?? storeFieldName,
+    ...(isObject(set) ? Object.keys(set) : []),
+    ...(Array.isArray(params.delete) ? (params.delete as unknown[]) : []),
+    ...(isRoot && isObject(data) ? Object.keys(data) : []),
+  ];
+  const fields = storeNames
+    .filter((name) => typeof name === "string" && name !== "__typename")
+    .flatMap((name) => widened({ id, fieldName: /^\w*/.exec(name as string)?.[0] }));
+  return [...(fields.length > 0 ? fields : widened({ id })), ...typesIn({ data })];
+}
+
+/** An invalidation for any arguments and any object of the type. Empty if it names nothing. */
+export function widened(params: JsonObject): Invalidate[] {
+  const text = (value: unknown) => (typeof value === "string" && value !== "" ? value : undefined);
+  const id = params.id === ROOT ? undefined : text(params.id);
+  const typeOfId = id?.includes(":") ? id.split(":", 1)[0] : undefined;
+  const invalidation = {
+    operationName: text(params.operationName),
+    type: text(params.type) ?? typeOfId,
+    id: typeOfId === undefined ? id : undefined,
+    fieldName: text(params.fieldName),
+  };
+  return Object.values(invalidation).some(Boolean) ? [invalidation] : [];
+}
+
+/** Each distinct invalidation, as the parameters of its request. */
+export function distinct(invalidations: Iterable<Invalidate>): Set<string> {
+  return new Set(Array.from(invalidations, (invalidation) => JSON.stringify(invalidation)));
+}
+
+const ROOT = "ROOT_QUERY";
+
+/** The types below the root of a response. */
+function typesIn(data: unknown): Invalidate[] {
+  const types = new Set<unknown>();
+  for (const object of objectsIn(data)) {
+    if (object !== data) types.add(object.__typename);
+  }
+  return [...types].flatMap((type) => widened({ type }));
+}
+
+function effectsByField(policies: Policies | undefined): [string, unknown[]][] {
+  return Object.values(policies?.typePolicies ?? {})
+    .flatMap(({ fields }) => (isObject(fields) ? Object.entries(fields) : []))
+    .flatMap(([name, policy]): [string, unknown[]][] =>
+      isObject(policy) && Array.isArray(policy.effects) ? [[name, policy.effects]] : [],
+    );
+}
+
+function forEffect(effect: unknown): Invalidate[] {
+  if (!isObject(effect)) return [];
+  if (isObject(effect.invalidate)) return widened(effect.invalidate);
+  const list = effect.to ?? effect.from;
+  if (typeof list !== "string") return widened({ type: effect.type });
+  const [type, fieldName] = list.split(".");
+  return widened({ type: type === "Query" ? undefined : type, fieldName });
+}

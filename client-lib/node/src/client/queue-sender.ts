@@ -1,0 +1,139 @@
+import { type CacheError, ignore, isUnavailable } from "../errors.js";
+import type { Methods, QueuedMutation, ServerResponse } from "../methods/index.js";
+import { isTemporaryFailure } from "../retry.js";
+import type { Session } from "../session/index.js";
+import { Backoff, unref } from "../timers.js";
+
+/** A mutation to send. `id` is its idempotency key. Above 1 `attempts`, the server may have seen it. */
+export type MutationToSend = Pick<
+  QueuedMutation,
+  "id" | "query" | "document" | "variables" | "operationName" | "attempts"
+>;
+
+/**
+ * Sends a queued mutation with the app's transport and credentials. It resolves to the server's
+ * answer, a refusal included. It rejects if the mutation should be sent again later.
+ */
+export type Sender = (mutation: MutationToSend) => Promise<ServerResponse>;
+
+/** Sends the queue's mutations in order, while the app offers to. */
+export class QueueSender {
+  readonly #offers: { sender: Sender }[] = [];
+  readonly #backoff = new Backoff(1000, 60_000);
+  #pause: ReturnType<typeof setTimeout> | undefined;
+  #isDraining = false;
+  #shouldLookAgain = false;
+  #shouldHurry = false;
+  /** A response that the daemon missed. It completes the next claim, with no second request. */
+  #undelivered: { id: string; response: ServerResponse } | undefined;
+
+  constructor(
+    private readonly client: Methods,
+    private readonly session: Session,
+    private readonly onUndelivered: (id: string, response: ServerResponse) => void,
+  ) {}
+
+  /** Returns what withdraws the offer. Of several, the latest is used. */
+  offer(sender: Sender): () => void {
+    const offer = { sender };
+    this.#offers.push(offer);
+    this.sendNow();
+    return () => {
+      const index = this.#offers.indexOf(offer);
+      if (index >= 0) this.#offers.splice(index, 1);
+    };
+  }
+
+  /** Cuts the backoff short. */
+  sendNow(): void {
+    clearTimeout(this.#pause);
+    this.#pause = undefined;
+    this.#shouldHurry = true;
+    this.wake();
+  }
+
+  /** Looks for a mutation to send, unless it is backing off. */
+  wake(): void {
+    this.#shouldLookAgain = true;
+    if (!this.#isDraining) void this.#drain();
+  }
+
+  /** Forgets what it knows of the old account. */
+  purged(): void {
+    this.#undelivered = undefined;
+    this.#backoff.reset();
+  }
+
+  async #drain(): Promise<void> {
+    this.#isDraining = true;
+    while (this.#shouldLookAgain && !this.#pause) {
+      this.#shouldLookAgain = this.#shouldHurry = false;
+      if (this.#offers.length === 0 && !this.#undelivered) break;
+      try {
+        await this.#sendFirst();
+      } catch (error) {
+        // Once the daemon is back, or replaced by a newer one, `wake` is called again.
+        const { kind } = error as CacheError;
+        if (!["unavailable", "unsupported", "closed"].includes(kind)) this.#backOff();
+      }
+    }
+    this.#isDraining = false;
+  }
+
+  async #sendFirst(): Promise<void> {
+    const { mutation, lease } = await this.client.claim();
+    if (!mutation || lease === undefined) return;
+    const { openCount } = this.session;
+    const response = await this.#responseTo(mutation);
+    // A claim ends with its connection, and a restarted daemon may reuse its name.
+    const isClaimed = this.session.connection && this.session.openCount === openCount;
+    if (!response) {
+      this.#backOff();
+      if (isClaimed) await this.client.abandon({ lease });
+      return;
+    }
+    this.#backoff.reset();
+    this.#shouldLookAgain = true;
+    if (isClaimed && (await this.#complete(lease, response))) {
+      this.#undelivered = undefined;
+    } else {
+      this.#undelivered = { id: mutation.id, response };
+      this.onUndelivered(mutation.id, response);
+    }
+  }
+
+  /** Returns `undefined` if the mutation has to be sent again. */
+  async #responseTo(mutation: QueuedMutation): Promise<ServerResponse | undefined> {
+    if (this.#undelivered?.id === mutation.id) return this.#undelivered.response;
+    this.#undelivered = undefined;
+    try {
+      const response = await this.#offers.at(-1)?.sender(mutation);
+      return response && !isTemporaryFailure(response) ? response : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Returns whether the daemon has taken the mutation off the head of the queue. */
+  async #complete(lease: string, { data, errors }: ServerResponse): Promise<boolean> {
+    try {
+      await this.client.complete({ lease, data, errors });
+      return true;
+    } catch (error) {
+      if (isUnavailable(error)) return false;
+      this.#backOff();
+      this.client.abandon({ lease }).catch(ignore);
+      return false;
+    }
+  }
+
+  #backOff(): void {
+    // The network or the login came back while the attempt that just failed was under way.
+    if (this.#shouldHurry) return;
+    this.#pause = setTimeout(() => {
+      this.#pause = undefined;
+      this.wake();
+    }, this.#backoff.next());
+    unref(this.#pause);
+  }
+}

@@ -1,0 +1,110 @@
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { distinct, widened } from "../client/invalidations.js";
+import { isObject } from "../json.js";
+import type { Invalidate, Open } from "../methods/index.js";
+import { shortHash } from "./paths.js";
+
+/** Invalidations that other clients left behind. */
+export interface LeftBehind {
+  invalidations: Invalidate[];
+  /** Call it once the daemon has them. */
+  remove(): void;
+}
+
+/**
+ * Small files that list what a cache must invalidate, because a mutation's result has not reached
+ * the daemon. They name types and fields, and hold no data. `docs/outages.md` has the format.
+ *
+ * A note is a last resort, so a disk that fails costs the note and never fails a call.
+ */
+export class Notes {
+  readonly #prefix: string;
+  #ownFile: string | undefined;
+  #own: readonly Invalidate[] = [];
+  /** From notes that this one has taken over, so that a machine with no daemon keeps one file. */
+  #adopted: Invalidate[] = [];
+
+  constructor(
+    private readonly folder: string,
+    { namespace, version = "" }: Open,
+  ) {
+    this.#prefix = `${shortHash(`${namespace}\0${version}`)}-`;
+  }
+
+  /** Replaces this client's note. */
+  write(invalidations: readonly Invalidate[]): void {
+    this.#own = invalidations;
+    const others = invalidations.length > 0 ? this.#othersFiles() : [];
+    this.#adopted = [...this.#adopted, ...others.flatMap(readNote)];
+    if (this.#save()) others.forEach(removeFile);
+  }
+
+  leftBehind(): LeftBehind {
+    const files = this.#othersFiles();
+    const adopted = this.#adopted;
+    return {
+      invalidations: [...adopted, ...files.flatMap(readNote)],
+      remove: () => {
+        files.forEach(removeFile);
+        if (adopted.length === 0) return;
+        this.#adopted = this.#adopted.filter((invalidation) => !adopted.includes(invalidation));
+        this.#save();
+      },
+    };
+  }
+
+  /** A file never changes, so that whoever has read one can delete it. Returns whether it worked. */
+  #save(): boolean {
+    const previous = this.#ownFile;
+    const items = [...distinct([...this.#own, ...this.#adopted])];
+    try {
+      this.#ownFile = items.length > 0 ? this.#create(`[${items.join()}]`) : undefined;
+    } catch {
+      return false;
+    }
+    if (previous !== undefined) removeFile(previous);
+    return true;
+  }
+
+  #create(text: string): string {
+    const file = join(this.folder, `${this.#prefix}${crypto.randomUUID()}.json`);
+    mkdirSync(this.folder, { recursive: true, mode: 0o700 });
+    writeFileSync(`${file}.tmp`, text, { mode: 0o600, flag: "wx", flush: true });
+    renameSync(`${file}.tmp`, file);
+    return file;
+  }
+
+  #othersFiles(): string[] {
+    try {
+      return readdirSync(this.folder)
+        .filter((name) => name.startsWith(this.#prefix) && name.endsWith(".json"))
+        .map((name) => join(this.folder, name))
+        .filter((file) => file !== this.#ownFile);
+    } catch {
+      return [];
+    }
+  }
+}
+
+/** The invalidations in a note from a file or a renderer, with nothing that a note may not hold. */
+export function parseNote(note: unknown): Invalidate[] {
+  return Array.isArray(note) ? note.filter(isObject).flatMap(widened) : [];
+}
+
+function readNote(file: string): Invalidate[] {
+  try {
+    return parseNote(JSON.parse(readFileSync(file, "utf8")));
+  } catch (error) {
+    if (error instanceof SyntaxError) removeFile(file);
+    return [];
+  }
+}
+
+function removeFile(file: string): void {
+  try {
+    rmSync(file, { force: true });
+  } catch {
+    // It is sent once more, which does no harm.
+  }
+}
