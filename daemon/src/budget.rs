@@ -1,77 +1,90 @@
-//! One memory budget for all the caches. Where a part is over its limit, the largest holder gives way.
+//! The limits on memory and disk, and the counters that are compared with them.
+//!
+//! Everything here can be read without a cache's lock. `upkeep/` enforces the limits.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
+use bytesize::ByteSize;
 use gqlcache_engine::{Part, Usage};
+use parking_lot::Mutex;
 
 use crate::config::Memory;
-use crate::daemon::Daemon;
-use crate::host::Host;
 
-/// The engine's parts, and then RocksDB's.
-pub const NAMES: [&str; 6] =
-    ["objects", "memory_only", "results", "documents", "block_cache", "write_buffers"];
+/// The usual share of each part, in the order of [`Memory::parts`].
 const SHARES: [u64; 6] = [12, 20, 12, 3, 9, 8];
 
-/// Each takes some memory and descriptors that no part accounts for.
-const MOST_OPEN_DATABASES: usize = 16;
-
+/// One memory budget for all the caches of all users.
 pub struct Budget {
     limits: Usage,
+    /// The sum of all gauges.
+    used: [AtomicUsize; 4],
     pub block_cache: usize,
     pub write_buffers: usize,
 }
 
-/// What one cache takes, readable without its lock.
+/// What one cache takes of the budget.
+pub struct Gauge {
+    budget: Arc<Budget>,
+    used: [AtomicUsize; 4],
+}
+
+/// What one user's caches take of the disk limit.
 #[derive(Default)]
-pub struct Gauge([AtomicUsize; 4]);
+pub struct DiskUsage {
+    /// The size of the files when they were last measured, plus all that was written since.
+    pub estimate: AtomicU64,
+    pub is_measured: AtomicBool,
+    /// Trimming could not get below the limit, because what is left is named values.
+    pub is_full: AtomicBool,
+    /// Named values have been removed since the last trim, so another one may find room.
+    pub has_shrunk: AtomicBool,
+    /// Held while the user's caches are trimmed.
+    pub trimming: Mutex<()>,
+}
 
 impl Budget {
     pub fn new(memory: &Memory) -> Self {
         let given = memory.parts();
-        let left = memory.budget.0 - given.iter().flatten().map(|size| size.0).sum::<u64>();
-        let shares: u64 = SHARES
+        let given_bytes: u64 = given.iter().flatten().map(ByteSize::as_u64).sum();
+        let open_shares: u64 = given
             .iter()
-            .zip(given)
-            .filter(|(_, given)| given.is_none())
-            .map(|(share, _)| share)
+            .zip(SHARES)
+            .filter_map(|(size, share)| size.is_none().then_some(share))
             .sum();
+        let bytes_per_share = (memory.budget.0 - given_bytes) / open_shares.max(1);
         let [limits @ .., block_cache, write_buffers]: [usize; 6] = std::array::from_fn(|part| {
-            usize::try_from(given[part].map_or_else(|| left / shares * SHARES[part], |size| size.0))
-                .unwrap_or(usize::MAX)
+            let bytes = given[part].map_or(bytes_per_share * SHARES[part], |size| size.0);
+            usize::try_from(bytes).unwrap_or(usize::MAX)
         });
-        Self { limits, block_cache, write_buffers }
+        Self { limits, used: Default::default(), block_cache, write_buffers }
     }
 
     pub fn limit(&self, part: Part) -> usize {
         self.limits[part as usize]
     }
 
-    /// Each part's name, what `hosts` take of it, and its limit.
-    pub fn report(
-        &self,
-        hosts: &[Arc<Host>],
-        block_cache: usize,
-    ) -> impl Iterator<Item = (&'static str, usize, usize)> {
-        let buffered = hosts.iter().map(|host| host.database.buffered()).sum();
-        let engine = Part::ALL
-            .map(|part| (hosts.iter().map(|host| host.gauge.get(part)).sum(), self.limit(part)));
-        let parts = engine
-            .into_iter()
-            .chain([(block_cache, self.block_cache), (buffered, self.write_buffers)]);
-        NAMES.into_iter().zip(parts).map(|(name, (bytes, limit))| (name, bytes, limit))
+    /// By how many bytes all caches together are over a part's limit.
+    pub fn excess(&self, part: Part) -> usize {
+        self.used[part as usize].load(Relaxed).saturating_sub(self.limit(part))
     }
 }
 
 impl Gauge {
+    pub fn new(budget: &Arc<Budget>) -> Self {
+        Self { budget: Arc::clone(budget), used: Default::default() }
+    }
+
     pub fn set(&self, usage: Usage) {
-        self.0.iter().zip(usage).for_each(|(gauge, bytes)| gauge.store(bytes, Relaxed));
+        for (part, bytes) in usage.into_iter().enumerate() {
+            let before = self.used[part].swap(bytes, Relaxed);
+            // The addition wraps too, so this subtracts when the part has shrunk.
+            self.budget.used[part].fetch_add(bytes.wrapping_sub(before), Relaxed);
+        }
     }
 
     pub fn get(&self, part: Part) -> usize {
-        self.0[part as usize].load(Relaxed)
+        self.used[part as usize].load(Relaxed)
     }
 
     pub fn total(&self) -> usize {
@@ -79,42 +92,8 @@ impl Gauge {
     }
 }
 
-/// Brings every part within its limit. The caller holds no lock.
-pub fn balance(daemon: &Daemon) {
-    let mut hosts = daemon.hosts();
-    for part in Part::ALL {
-        let excess = |hosts: &[Arc<Host>]| {
-            hosts
-                .iter()
-                .map(|host| host.gauge.get(part))
-                .sum::<usize>()
-                .saturating_sub(daemon.budget.limit(part))
-        };
-        if excess(&hosts) > 0 {
-            hosts.sort_by_cached_key(|host| Reverse(host.gauge.get(part)));
-        }
-        for host in &hosts {
-            match excess(&hosts) {
-                0 => break,
-                excess => host.with(|state| {
-                    state.cache.shrink(part, host.gauge.get(part).saturating_sub(excess))
-                }),
-            }
-        }
+impl Drop for Gauge {
+    fn drop(&mut self) {
+        self.set(Usage::default());
     }
-
-    // One database keeps within the limit by itself.
-    let buffered = |host: &&Arc<Host>| host.database.buffered();
-    let largest = hosts.iter().max_by_key(buffered);
-    let total: usize = hosts.iter().map(|host| buffered(&host)).sum();
-    if let Some(largest) =
-        largest.filter(|largest| total > daemon.budget.write_buffers && total > buffered(largest))
-    {
-        largest.database.flush();
-    }
-
-    let mut open: Vec<_> =
-        hosts.iter().filter_map(|host| Some((host.database.open_and_used()?, host))).collect();
-    open.sort_by_key(|(used, _)| Reverse(*used));
-    open.iter().skip(MOST_OPEN_DATABASES).for_each(|(_, host)| host.rest());
 }

@@ -140,13 +140,7 @@ impl Config {
     }
 
     fn parse(bytes: &[u8]) -> Result<Self> {
-        // The file starts with ASCII, so a zero byte there is UTF-16 that lacks its byte-order mark.
-        let unmarked = match bytes {
-            [0, _, ..] => encoding_rs::UTF_16BE,
-            [_, 0, ..] => encoding_rs::UTF_16LE,
-            _ => encoding_rs::UTF_8,
-        };
-        let (text, ..) = unmarked.decode(bytes);
+        let text = gqlcache_syntax::encoding::decode_lossy(bytes.to_vec())?;
         let is_garbled = |line: &str| {
             line.split('#').next().is_some_and(|code| code.contains(char::REPLACEMENT_CHARACTER))
         };
@@ -172,7 +166,11 @@ impl Config {
 }
 
 impl Memory {
-    /// In the order of [`crate::budget::NAMES`].
+    /// The engine's parts, and then RocksDB's.
+    pub const PART_NAMES: [&str; 6] =
+        ["objects", "memory_only", "results", "documents", "block_cache", "write_buffers"];
+
+    /// The sizes that were given, in the order of [`Self::PART_NAMES`].
     pub fn parts(&self) -> [Option<ByteSize>; 6] {
         [
             self.objects,

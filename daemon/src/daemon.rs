@@ -1,76 +1,50 @@
-//! What all connections share.
+//! The users whom the daemon serves.
 //!
-//! Locks are taken in this order: a user's quota, a user's caches, a host's state, and then any of
-//! the small ones, under which nothing else is locked.
+//! Locks are taken in this order: a user's disk trimming, a namespace's, a cache's state, its
+//! database. All other locks are held for a moment, and nothing is locked under them.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::Mutex;
 
-use crate::budget::Budget;
-use crate::config::Config;
-use crate::host::Host;
-use crate::storage::{DataDir, Tuning};
-use crate::upkeep::Alarm;
+use crate::cache::OpenCache;
+use crate::context::Context;
+use crate::storage::DataDir;
 use crate::user::User;
 
 pub struct Daemon {
-    pub config: Config,
-    /// It serves every OS user.
-    pub system: bool,
+    pub context: Arc<Context>,
     pub data_dir: DataDir,
     pub socket: PathBuf,
     pub started: Instant,
-    /// Tells this run's leases from those of earlier ones.
-    pub instance: u64,
-    pub budget: Budget,
-    pub tuning: Arc<Tuning>,
-    pub upkeep: Alarm,
-    pub runtime: tokio::runtime::Handle,
     users: Mutex<HashMap<u32, Arc<User>>>,
-    /// Every user's hosts, so that the budget need not wait for any user's lock.
-    hosts: Mutex<Vec<Weak<Host>>>,
 }
 
 impl Daemon {
-    pub fn new(config: Config, system: bool, data_dir: DataDir, socket: PathBuf) -> Arc<Self> {
-        let budget = Budget::new(&config.memory);
-        Arc::new(Self {
-            tuning: Arc::new(Tuning::new(budget.block_cache, budget.write_buffers)),
-            budget,
-            config,
-            system,
-            data_dir,
-            socket,
-            started: Instant::now(),
-            instance: fastrand::u64(..),
-            upkeep: Alarm::default(),
-            runtime: tokio::runtime::Handle::current(),
-            users: Mutex::default(),
-            hosts: Mutex::default(),
-        })
+    pub fn new(context: Arc<Context>, data_dir: DataDir, socket: PathBuf) -> Arc<Self> {
+        let (started, users) = (Instant::now(), Mutex::default());
+        Arc::new(Self { context, data_dir, socket, started, users })
     }
 
-    pub fn user(self: &Arc<Self>, uid: u32) -> Arc<User> {
-        Arc::clone(self.users.lock().entry(uid).or_insert_with(|| Arc::new(User::new(self, uid))))
+    pub fn user(&self, uid: u32) -> Arc<User> {
+        let new_user = || Arc::new(User::new(&self.context, self.data_dir.user(uid)));
+        Arc::clone(self.users.lock().entry(uid).or_insert_with(new_user))
     }
 
     /// Those who have connected, and those who have data.
-    pub fn users(self: &Arc<Self>) -> Vec<Arc<User>> {
-        self.data_dir.uids().for_each(|uid| drop(self.user(uid)));
+    pub fn users(&self) -> Vec<Arc<User>> {
+        for uid in self.data_dir.uids() {
+            self.user(uid);
+        }
         self.users.lock().values().cloned().collect()
     }
 
-    pub fn enlist(&self, host: &Arc<Host>) {
-        let mut hosts = self.hosts.lock();
-        hosts.retain(|host| host.strong_count() > 0);
-        hosts.push(Arc::downgrade(host));
-    }
-
-    pub fn hosts(&self) -> Vec<Arc<Host>> {
-        self.hosts.lock().iter().filter_map(Weak::upgrade).collect()
+    /// The open caches of all users.
+    pub fn caches(&self) -> Vec<Arc<OpenCache>> {
+        let users: Vec<_> = self.users.lock().values().cloned().collect();
+        users.iter().flat_map(|user| user.caches()).collect()
     }
 }

@@ -57,12 +57,12 @@ impl Mailbox {
         });
     }
 
-    pub fn activity(&self, activity: &Activity) {
+    pub fn activity(&self, activity: Activity) {
         self.post(|mail| match mail.activity.len() {
             MOST_ACTIVITY => mail.dropped += 1,
             _ => mail
                 .activity
-                .push(Activity { dropped: std::mem::take(&mut mail.dropped), ..activity.clone() }),
+                .push(Activity { dropped: std::mem::take(&mut mail.dropped), ..activity }),
         });
     }
 

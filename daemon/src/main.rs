@@ -1,36 +1,44 @@
 //! The gqlcache daemon: it owns the caches, and serves them to apps over a local socket.
 
-mod activity;
-mod allocator;
-mod answering;
-mod budget;
-mod config;
-mod connection;
+// From the top down: a module uses only those in the groups below its own.
+mod server;
+
+mod session;
+
+mod upkeep;
+
 mod daemon;
-mod host;
-mod leases;
-mod listen;
+
+mod user;
+
+mod namespace;
+
+mod cache;
+
+mod context;
+
+mod budget;
+mod storage;
+
+mod config;
 mod logging;
 mod mailbox;
-mod quota;
-mod server;
-mod session;
-mod storage;
+mod platform;
+mod threads;
 mod translate;
-mod upkeep;
-mod user;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context as _, Result};
 use clap::{CommandFactory, Parser};
 use rustix::process::{self, Resource, Rlimit};
 
 use crate::config::Config;
+use crate::context::{Context, Mode};
 use crate::daemon::Daemon;
-use crate::listen::Socket;
+use crate::platform::{Socket, allocator};
 use crate::storage::DataDir;
 
 /// One persistent GraphQL cache for all the apps on a desktop.
@@ -96,13 +104,14 @@ fn run(args: Args) -> Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .max_blocking_threads(usize::MAX / 2)
         .thread_name("connection")
-        .thread_stack_size(server::STACK_BYTES)
+        .thread_stack_size(threads::STACK_BYTES)
         .enable_all()
         .build()
         .context("cannot start the runtime")?;
     let _entered = runtime.enter();
     let stop = server::stop_signal()?;
     let socket = Socket::open(socket, args.system)?;
-    let daemon = Daemon::new(config, args.system, data_dir, socket.path.clone());
+    let mode = if args.system { Mode::System } else { Mode::User };
+    let daemon = Daemon::new(Context::new(config, mode), data_dir, socket.path.clone());
     runtime.block_on(server::serve(daemon, socket, stop))
 }

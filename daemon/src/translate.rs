@@ -1,5 +1,6 @@
 //! From the engine's terms to the protocol's. Neither crate knows the other.
 
+use std::fmt::Display;
 use std::time::Duration;
 
 use gqlcache_engine as engine;
@@ -17,6 +18,11 @@ pub fn error(error: engine::Error) -> Error {
         engine::Error::Storage(_) => ErrorKind::Storage,
     };
     Error::new(kind, error.to_string())
+}
+
+/// A `storage` error that says what failed, and why.
+pub fn storage_error(what: &str, cause: impl Display) -> Error {
+    Error::new(ErrorKind::Storage, format!("{what}: {cause}"))
 }
 
 pub fn text(json: &Option<Json>) -> Option<&str> {

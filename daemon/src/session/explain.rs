@@ -33,8 +33,12 @@ impl Opened {
                 advice.push(r#"Pages stay in memory, and a restart loses them. To keep them, open with pagination "first_page" or "persist", or put with persist: true."#);
             }
             let kinds = found.problems.iter().map(|problem| problem.kind);
-            for mend in kinds.chain(has_expired(&found).then_some(ProblemKind::Expired)).map(mend) {
-                advice.extend((!advice.contains(&mend)).then_some(mend));
+            for remedy in
+                kinds.chain(has_expired(&found).then_some(ProblemKind::Expired)).map(remedy)
+            {
+                if !advice.contains(&remedy) {
+                    advice.push(remedy);
+                }
             }
         }
         let problem = |problem: &engine::Problem| Problem {
@@ -148,7 +152,7 @@ fn summary(operation: &Operation, found: &engine::Explanation, status: Status) -
     }
 }
 
-fn mend(kind: ProblemKind) -> &'static str {
+fn remedy(kind: ProblemKind) -> &'static str {
     match kind {
         ProblemKind::Missing => {
             "Fetch the query and put the response, or select the missing fields in a query that is stored."

@@ -6,7 +6,7 @@ use gqlcache_protocol::*;
 use super::Result;
 use super::opened::Opened;
 use super::queries::at_limit;
-use crate::activity::Event;
+use crate::cache::Event;
 use crate::translate::{self, text};
 
 /// Writes a query and a fragment alike, whose parameters differ only in naming the document.
@@ -122,11 +122,11 @@ impl Opened {
     }
 
     pub fn retain(&self, Retain { id }: &Retain) -> Result<Done> {
-        self.with(|cache| cache.retain(self.member.id, id)).map(|()| Done {})
+        self.with(|cache| cache.retain(self.client.id, id)).map(|()| Done {})
     }
 
     pub fn release(&self, Release { id }: &Release) -> Result<Done> {
-        self.with(|cache| cache.release(self.member.id, id)).map(|()| Done {})
+        self.with(|cache| cache.release(self.client.id, id)).map(|()| Done {})
     }
 
     pub fn gc(&self) -> Result<Collected> {
@@ -152,8 +152,8 @@ impl Opened {
     }
 
     pub fn remove_layer(&self, RemoveLayer { layer }: &RemoveLayer) -> Done {
-        self.host.with(|state| {
-            state.cache.remove_layer(&Layer { owner: self.member.id, name: layer.clone() })
+        self.cache.with(|state| {
+            state.engine.remove_layer(&Layer { owner: self.client.id, name: layer.clone() })
         });
         Done {}
     }
@@ -162,17 +162,17 @@ impl Opened {
     fn layer(&self, name: &Option<String>) -> Result<Option<Layer>> {
         let Some(name) = name else { return Ok(None) };
         let (layer, most) = (
-            Layer { owner: self.member.id, name: name.clone() },
-            self.host.daemon().config.limits.layers,
+            Layer { owner: self.client.id, name: name.clone() },
+            self.cache.context().config.limits.layers,
         );
-        let others = self
-            .host
-            .with(|state| state.cache.layers(layer.owner).filter(|other| **other != layer).count());
+        let others = self.cache.with(|state| {
+            state.engine.layers(layer.owner).filter(|other| **other != layer).count()
+        });
         if others < most { Ok(Some(layer)) } else { Err(at_limit(most, "layers")) }
     }
 }
 
-/// The result of a write, or of none where it was superseded.
+/// The result of a write. `None` stands for one that was superseded.
 pub fn written(stored: Option<engine::Stored>) -> Written {
     translate::written(
         stored

@@ -3,24 +3,28 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
+use gqlcache_engine::Part;
 use gqlcache_protocol::*;
 
 use super::Result;
 use super::opened::Opened;
+use crate::config::Memory;
+use crate::context::Mode;
+use crate::daemon::Daemon;
 use crate::storage::FORMAT;
 use crate::translate::{self, millis};
 use crate::user::User;
 
-pub fn status(user: &User) -> DaemonStatus {
-    let (daemon, hosts) = (&user.daemon, user.hosts());
-    let apps = hosts.iter().flat_map(|host| {
-        host.apps().into_iter().map(|member| AppInfo {
-            app: member.app.to_string(),
-            namespace: host.namespace.clone(),
-            version: host.version.clone(),
-            watches: member.watches.load(Relaxed) as u64,
-            connected_ms: millis(member.connected.elapsed()),
-            pid: member.pid,
+pub fn status(daemon: &Daemon, user: &User) -> DaemonStatus {
+    let caches = user.caches();
+    let apps = caches.iter().flat_map(|cache| {
+        cache.apps().into_iter().map(|client| AppInfo {
+            app: client.app.to_string(),
+            namespace: cache.namespace.clone(),
+            version: cache.version.clone(),
+            watches: client.watches.load(Relaxed) as u64,
+            connected_ms: millis(client.connected.elapsed()),
+            pid: client.pid,
         })
     });
     DaemonStatus {
@@ -29,14 +33,14 @@ pub fn status(user: &User) -> DaemonStatus {
         format: FORMAT,
         pid: std::process::id(),
         uptime_ms: millis(daemon.started.elapsed()),
-        system: daemon.system,
+        system: daemon.context.mode == Mode::System,
         socket: daemon.socket.to_string_lossy().into_owned(),
         data_dir: daemon.data_dir.path().to_string_lossy().into_owned(),
         apps: apps.collect(),
         memory: memory(user),
         disk: disk(user),
         disk_free_bytes: daemon.data_dir.free_bytes(),
-        storage_fault: hosts.iter().find_map(|host| host.database.fault()),
+        storage_fault: caches.iter().find_map(|cache| cache.database.fault()),
     }
 }
 
@@ -56,12 +60,12 @@ pub fn caches(user: &User) -> CacheList {
     });
     let mut caches: BTreeMap<_, _> = stored.collect();
     // On a full disk, a cache may exist in memory alone.
-    for host in user.hosts() {
-        let info = caches.entry(host.dir.clone()).or_default();
+    for cache in user.caches() {
+        let info = caches.entry(cache.dir.clone()).or_default();
         (info.namespace, info.version, info.epoch) =
-            (host.namespace.clone(), host.version.clone(), host.epoch());
+            (cache.namespace.clone(), cache.version.clone(), cache.epoch());
         (info.memory_bytes, info.connections) =
-            (host.gauge.total() as u64, host.apps().len() as u64);
+            (cache.gauge.total() as u64, cache.apps().len() as u64);
         info.idle_ms = if info.connections > 0 { 0 } else { info.idle_ms };
     }
     let mut caches: Vec<_> = caches.into_values().collect();
@@ -119,18 +123,18 @@ impl Opened {
     }
 
     pub fn stats(&self) -> Stats {
-        let counts = self.host.ledger.lock().stats();
-        Stats { memory: memory(&self.host.user), disk: disk(&self.host.user), ..counts }
+        let counts = self.cache.activity.lock().stats();
+        Stats { memory: memory(&self.user), disk: disk(&self.user), ..counts }
     }
 
     pub fn logs(&self, GetLogs { limit }: &GetLogs) -> Logs {
-        let (host, limit) =
-            (&self.host, limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX));
-        let ledger = host.ledger.lock();
+        let (cache, limit) =
+            (&self.cache, limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX));
+        let activity = cache.activity.lock();
         Logs {
-            events: ledger
+            events: activity
                 .events(limit)
-                .map(|(at, event)| event.describe(*at, &host.namespace, &host.version))
+                .map(|(at, event)| event.describe(*at, &cache.namespace, &cache.version))
                 .collect(),
         }
     }
@@ -142,22 +146,28 @@ fn key_before(prefix: &str) -> Option<gqlcache_engine::Key> {
     format!("{:032x}", first.checked_sub(1)?).parse().ok()
 }
 
+/// What the user's caches take of each part of the budget.
 fn memory(user: &User) -> Vec<Usage> {
-    let (daemon, hosts) = (&user.daemon, user.hosts());
+    let (context, caches) = (user.context(), user.caches());
+    let budget = &context.budget;
+    let engine = Part::ALL
+        .map(|part| (caches.iter().map(|cache| cache.gauge.get(part)).sum(), budget.limit(part)));
     // All users share the block cache, so its size would tell one of them what the others do.
-    let block_cache = if daemon.system { 0 } else { daemon.tuning.block_cache_usage() };
-    let usage = |(name, bytes, limit): (&str, usize, usize)| Usage {
+    let blocks = if context.mode == Mode::System { 0 } else { context.tuning.block_cache_usage() };
+    let buffered = caches.iter().map(|cache| cache.database.buffered()).sum();
+    let rocksdb = [(blocks, budget.block_cache), (buffered, budget.write_buffers)];
+    let usage = |(name, (bytes, limit)): (&str, (usize, usize))| Usage {
         name: name.to_owned(),
         bytes: bytes as u64,
         limit: limit as u64,
     };
-    daemon.budget.report(&hosts, block_cache).map(usage).collect()
+    Memory::PART_NAMES.into_iter().zip(engine.into_iter().chain(rocksdb)).map(usage).collect()
 }
 
 fn disk(user: &User) -> Usage {
     Usage {
         name: "disk".to_owned(),
         bytes: user.dir.bytes(),
-        limit: user.daemon.config.disk.limit.0,
+        limit: user.context().config.disk.limit.0,
     }
 }

@@ -17,11 +17,12 @@ use gqlcache_protocol::{
 use opened::Opened;
 use serde::Serialize;
 
-use crate::activity::Event;
+use crate::cache::Event;
+use crate::context::Mode;
 use crate::daemon::Daemon;
 use crate::mailbox::{Mailbox, Ticket};
+use crate::upkeep::{disk, memory};
 use crate::user::User;
-use crate::{budget, quota};
 
 type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -35,6 +36,7 @@ pub struct Peer {
 pub struct Session {
     id: u64,
     peer: Peer,
+    daemon: Arc<Daemon>,
     user: Arc<User>,
     connected: Instant,
     mailbox: Arc<Mailbox>,
@@ -55,7 +57,7 @@ pub fn welcome(version: u16) -> Welcome {
 impl Session {
     pub fn admit(daemon: &Arc<Daemon>, peer: Peer) -> Result<Self> {
         static CONNECTIONS: AtomicU64 = AtomicU64::new(0);
-        if !daemon.system && peer.uid != socket::current_uid() {
+        if daemon.context.mode != Mode::System && peer.uid != socket::current_uid() {
             return Err(Error::new(
                 ErrorKind::Forbidden,
                 "this daemon serves another user; one started with --system serves all",
@@ -67,7 +69,7 @@ impl Session {
                 format!("the daemon can take no more connections: {error}"),
             )
         })?;
-        let (user, most) = (daemon.user(peer.uid), daemon.config.limits.connections);
+        let (user, most) = (daemon.user(peer.uid), daemon.context.config.limits.connections);
         if user
             .connections
             .fetch_update(Relaxed, Relaxed, |count| (count < most).then_some(count + 1))
@@ -82,6 +84,7 @@ impl Session {
         Ok(Self {
             id,
             peer,
+            daemon: Arc::clone(daemon),
             user,
             connected: Instant::now(),
             mailbox: Arc::new(mailbox),
@@ -94,12 +97,13 @@ impl Session {
         Arc::clone(&self.mailbox)
     }
 
-    /// Answers a request, or leaves that to a letter with `ticket`.
+    /// Answers a request. Returns `None` if the answer comes later, through the mailbox, under `ticket`.
     pub fn handle(&mut self, request: &Request, ticket: Ticket) -> Option<Result<Reply>> {
+        let _span = tracing::debug_span!("request", method = request.name()).entered();
         match (request, &self.opened) {
             (Request::Hello(_), _) => return Some(json(&welcome(VERSION))),
-            (Request::Get(get), Some(Opened { host, member, .. })) => {
-                if let Some(answer) = host.warm_hit(member, get) {
+            (Request::Get(get), Some(Opened { cache, client, .. })) => {
+                if let Some(answer) = cache.warm_hit(client, get) {
                     return Some(Ok(Reply::Answer(answer)));
                 }
             }
@@ -117,14 +121,14 @@ impl Session {
 
     fn work(&mut self, request: &Request, ticket: Ticket) -> Result<Option<Reply>> {
         let recoveries =
-            |session: &Self| session.opened.as_ref().map(|opened| opened.host.recoveries());
+            |session: &Self| session.opened.as_ref().map(|opened| opened.cache.recoveries());
         let before = recoveries(self);
         let mut result = self.dispatch(request, ticket);
         // The request ran into a corrupt database, which is now an empty one.
         if recoveries(self) > before && (result.is_err() || matches!(request, Request::Put(_))) {
             result = self.dispatch(request, ticket);
         }
-        budget::balance(&self.user.daemon);
+        memory::balance(&self.daemon, self.opened.as_ref().map(|opened| &*opened.cache));
         if matches!(
             request,
             Request::Put(_)
@@ -134,7 +138,7 @@ impl Session {
                 | Request::Restore(_)
                 | Request::SetValue(_)
         ) {
-            quota::check(&self.user);
+            disk::check(&self.daemon, &self.user);
         }
         result
     }
@@ -177,7 +181,7 @@ impl Session {
             Request::Restore(restore) => json(&cache?.restore(restore)?),
             Request::RemoveLayer(remove) => json(&cache?.remove_layer(remove)),
 
-            Request::GetStatus(_) => json(&inspect::status(&self.user)),
+            Request::GetStatus(_) => json(&inspect::status(&self.daemon, &self.user)),
             Request::ListCaches(_) => json(&inspect::caches(&self.user)),
             Request::ListEntries(list) => json(&cache?.entries(list)?),
             Request::GetEntry(entry) => json(&cache?.entry(entry)?),
@@ -186,10 +190,10 @@ impl Session {
             Request::GetStats(_) => json(&cache?.stats()),
             Request::GetLogs(logs) => json(&cache?.logs(logs)),
             Request::Monitor(_) => {
-                self.user.monitor(
+                self.user.environment.monitors.add(
                     self.id,
                     &self.mailbox,
-                    cache.ok().map(|cache| cache.host.dir.clone()),
+                    cache.ok().map(|cache| cache.cache.dir.clone()),
                 );
                 json(&Done {})
             }
@@ -204,7 +208,7 @@ impl Session {
     /// If it fails, the connection keeps the cache that it had.
     fn open(&mut self, open: &Open) -> Result<Epoch> {
         let opened = Opened::new(self, open)?;
-        let epoch = opened.host.epoch();
+        let epoch = opened.cache.epoch();
         self.opened = Some(opened);
         Ok(Epoch { epoch })
     }
@@ -212,7 +216,7 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.user.unmonitor(self.id);
+        self.user.environment.monitors.remove(self.id);
         self.opened = None;
         self.user.connections.fetch_sub(1, Relaxed);
     }
@@ -238,13 +242,15 @@ mod tests {
 
     use super::*;
     use crate::config::Config;
+    use crate::context::Context;
     use crate::storage::DataDir;
 
     #[tokio::test]
     async fn a_panic_with_the_cache_locked_ends_only_its_own_request() {
         let dir = tempfile::tempdir().unwrap();
         let data_dir = DataDir::claim(dir.path()).unwrap();
-        let daemon = Daemon::new(Config::default(), false, data_dir, "socket".into());
+        let daemon =
+            Daemon::new(Context::new(Config::default(), Mode::User), data_dir, "socket".into());
         let [mut unlucky, mut other] = [(); 2].map(|()| {
             let mut session =
                 Session::admit(&daemon, Peer { uid: socket::current_uid(), pid: None }).unwrap();
@@ -252,8 +258,8 @@ mod tests {
             session
         });
 
-        let host = &unlucky.opened.as_ref().unwrap().host;
-        let error = contain::<()>(|| host.with(|_| panic!("a secret"))).unwrap_err();
+        let cache = &unlucky.opened.as_ref().unwrap().cache;
+        let error = contain::<()>(|| cache.with(|_| panic!("a secret"))).unwrap_err();
         assert!(error.kind == ErrorKind::Storage && !error.message.contains("secret"));
 
         let put =

@@ -1,4 +1,4 @@
-//! A connection's hold on the cache that it has open.
+//! The cache that a connection has open, and the connection's settings for it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -9,15 +9,20 @@ use gqlcache_engine::{self as engine, Cache, Lifetime, PageNames, Policies, Watc
 use gqlcache_protocol::{CacheSize, Epoch, Error, Open, Pagination};
 
 use super::{Result, Session};
-use crate::activity::Event;
-use crate::host::{Host, Member, State};
+use crate::cache::{Client, Event, OpenCache, State};
+use crate::daemon::Daemon;
+use crate::namespace::Namespace;
 use crate::translate;
+use crate::user::User;
 
 const LONGEST_NAME: usize = 4096;
 
 pub struct Opened {
-    pub host: Arc<Host>,
-    pub member: Arc<Member>,
+    pub daemon: Arc<Daemon>,
+    pub user: Arc<User>,
+    pub namespace: Arc<Namespace>,
+    pub cache: Arc<OpenCache>,
+    pub client: Arc<Client>,
     pub(super) lifetime: Lifetime,
     pub(super) pagination: Pagination,
     pub(super) page_names: PageNames,
@@ -27,7 +32,7 @@ pub struct Opened {
 
 impl Opened {
     pub fn new(session: &Session, open: &Open) -> Result<Self> {
-        static MEMBERS: AtomicU64 = AtomicU64::new(0);
+        static CLIENTS: AtomicU64 = AtomicU64::new(0);
         let app = open
             .app
             .clone()
@@ -49,8 +54,8 @@ impl Opened {
             .map(Policies::parse)
             .transpose()
             .map_err(translate::error)?;
-        let member = Arc::new(Member {
-            id: MEMBERS.fetch_add(1, Relaxed),
+        let client = Arc::new(Client {
+            id: CLIENTS.fetch_add(1, Relaxed),
             connection: session.id,
             app: app.into(),
             pid: session.peer.pid,
@@ -61,9 +66,13 @@ impl Opened {
             waiting: 0.into(),
         });
         let (names, usual) = (open.page_names.clone(), PageNames::default());
+        let cache = session.user.open(&open.namespace, &open.version, policies, &client)?;
         Ok(Self {
-            host: session.user.join(&open.namespace, &open.version, policies, &member)?,
-            member,
+            daemon: Arc::clone(&session.daemon),
+            user: Arc::clone(&session.user),
+            namespace: session.user.namespace(cache.dir.namespace()),
+            cache,
+            client,
             lifetime: lifetime(Lifetime::default(), open.ttl_ms, open.stale_ms),
             pagination: open.pagination,
             page_names: PageNames {
@@ -77,21 +86,22 @@ impl Opened {
 
     pub fn purge(&self) -> Result<Epoch> {
         let began = Instant::now();
-        let epoch = self.host.user.purge(&self.host.dir.namespace(), self.member.id)?;
+        let epoch = self.namespace.purge(&self.client)?;
+        self.user.environment.disk.has_shrunk.store(true, Relaxed);
         self.record(Event::new("purged", ""), began);
         Ok(Epoch { epoch })
     }
 
     pub fn size(&self) -> CacheSize {
         CacheSize {
-            disk_bytes: self.host.dir.bytes(),
-            memory_bytes: self.host.gauge.total() as u64,
+            disk_bytes: self.cache.dir.bytes(),
+            memory_bytes: self.cache.gauge.total() as u64,
         }
     }
 
     /// Works on the cache.
     pub(super) fn with<T>(&self, work: impl FnOnce(&mut Cache) -> engine::Result<T>) -> Result<T> {
-        self.host.with(|state| work(&mut state.cache)).map_err(translate::error)
+        self.cache.with(|state| work(&mut state.engine)).map_err(translate::error)
     }
 
     /// Makes a write and records it as `event`, unless it began in another epoch.
@@ -112,13 +122,13 @@ impl Opened {
 
     /// Call it with the cache locked.
     pub(super) fn is_current(&self, epoch: Option<u64>) -> bool {
-        epoch.is_none_or(|epoch| epoch == self.host.epoch())
+        epoch.is_none_or(|epoch| epoch == self.cache.epoch())
     }
 
     pub(super) fn record(&self, event: Event, began: Instant) {
-        if !(self.member.inspects && event.kind == "error") {
-            self.host.record(Event {
-                app: self.member.app.clone(),
+        if !(self.client.inspects && event.kind == "error") {
+            self.cache.record(Event {
+                app: self.client.app.clone(),
                 latency: began.elapsed(),
                 ..event
             });
@@ -126,22 +136,22 @@ impl Opened {
     }
 
     pub(super) fn end_watch(&self, state: &mut State, number: u64, watch: WatchId) {
-        state.cache.unwatch(watch);
+        state.engine.unwatch(watch);
         if let Some(watchers) = state.watchers.get_mut(&watch) {
-            watchers.remove(&(self.member.id, number));
+            watchers.remove(&(self.client.id, number));
             if watchers.is_empty() {
                 state.watchers.remove(&watch);
             }
         }
-        self.member.mailbox.unwatched(number);
+        self.client.mailbox.unwatched(number);
     }
 }
 
 impl Drop for Opened {
     fn drop(&mut self) {
-        self.host.with(|state| {
+        self.cache.with(|state| {
             self.watches.iter().for_each(|(number, watch)| self.end_watch(state, *number, *watch));
-            self.host.leave(state, &self.member);
+            self.cache.leave(state, &self.client);
         });
     }
 }

@@ -10,27 +10,27 @@ use gqlcache_protocol::*;
 use super::Result;
 use super::graph::{done, written};
 use super::opened::{Opened, lifetime};
-use crate::activity::Event;
-use crate::answering::Progress;
-use crate::leases::{self, Waiter};
+use crate::cache::leases::{self, Waiter};
+use crate::cache::{Event, Progress};
 use crate::mailbox::Ticket;
 use crate::translate::{self, text};
+use crate::upkeep::disk;
 
 impl Opened {
-    /// Nothing where the answer comes later, as a letter with `ticket`.
+    /// Returns `None` if the answer comes later, through the mailbox, under `ticket`.
     pub fn get(&self, get: &Get, ticket: Ticket) -> Result<Option<Answer>> {
-        let most = self.host.daemon().config.limits.waiting;
-        self.host.with(|state| {
-            match self.host.answer(state, &self.member, get).map_err(translate::error)? {
+        let most = self.cache.context().config.limits.waiting;
+        self.cache.with(|state| {
+            match self.cache.answer(state, &self.client, get).map_err(translate::error)? {
                 Progress::Answered(answer) => Ok(Some(answer)),
-                Progress::MustWait(_) if self.member.waiting.load(Relaxed) >= most => {
+                Progress::MustWait(_) if self.client.waiting.load(Relaxed) >= most => {
                     Err(at_limit(most, "requests that wait on a lease"))
                 }
                 Progress::MustWait(key) => {
-                    self.member.waiting.fetch_add(1, Relaxed);
+                    self.client.waiting.fetch_add(1, Relaxed);
                     state.leases.wait(
                         key,
-                        Waiter { member: Arc::clone(&self.member), ticket, get: get.clone() },
+                        Waiter { client: Arc::clone(&self.client), ticket, get: get.clone() },
                     );
                     Ok(None)
                 }
@@ -43,20 +43,20 @@ impl Opened {
         let asked = put
             .lease
             .as_deref()
-            .and_then(|lease| leases::given(self.host.daemon().instance, lease));
-        let (operation, stored) = self.host.with(|state| {
-            let operation = state.cache.operation(
+            .and_then(|lease| leases::given(self.cache.context().instance, lease));
+        let (operation, stored) = self.cache.with(|state| {
+            let operation = state.engine.operation(
                 Source::Operation(&put.query, put.operation_name.as_deref()),
                 text(&put.variables),
             );
             let outcome = operation.and_then(|operation| {
-                Ok((self.store(&mut state.cache, put, &operation, asked)?, operation))
+                Ok((self.store(&mut state.engine, put, &operation, asked)?, operation))
             });
             // Whatever came of it, the fetch is over.
             let leased = asked.and_then(|given| state.leases.end(given));
             let keys =
                 leased.into_iter().chain(outcome.iter().map(|(_, operation)| operation.key()));
-            keys.for_each(|key| self.host.wake(state, key));
+            keys.for_each(|key| self.cache.wake(state, key));
             outcome.map(|(stored, operation)| (operation, stored)).map_err(translate::error)
         })?;
 
@@ -77,9 +77,9 @@ impl Opened {
     }
 
     pub fn abandon(&self, abandon: &Abandon) -> Done {
-        let given = leases::given(self.host.daemon().instance, &abandon.lease);
-        self.host.with(|state| {
-            given.and_then(|given| state.leases.end(given)).map(|key| self.host.wake(state, key))
+        let given = leases::given(self.cache.context().instance, &abandon.lease);
+        self.cache.with(|state| {
+            given.and_then(|given| state.leases.end(given)).map(|key| self.cache.wake(state, key))
         });
         Done {}
     }
@@ -114,33 +114,33 @@ impl Opened {
     }
 
     pub fn watch(&mut self, watch: &Watch, number: u64) -> Result<Watching> {
-        let most = self.host.daemon().config.limits.watches;
+        let most = self.cache.context().config.limits.watches;
         if self.watches.len() >= most {
             return Err(at_limit(most, "watches"));
         }
         let (id, found) = self
-            .host
+            .cache
             .with(|state| {
-                let subject = subject(&mut state.cache, watch)?;
-                let (id, found) = state.cache.watch(subject, watch.optimistic)?;
+                let subject = subject(&mut state.engine, watch)?;
+                let (id, found) = state.engine.watch(subject, watch.optimistic)?;
                 state
                     .watchers
                     .entry(id)
                     .or_default()
-                    .insert((self.member.id, number), Arc::clone(&self.member.mailbox));
+                    .insert((self.client.id, number), Arc::clone(&self.client.mailbox));
                 Ok((id, found))
             })
             .map_err(translate::error)?;
         self.watches.insert(number, id);
-        self.member.watches.store(self.watches.len(), Relaxed);
+        self.client.watches.store(self.watches.len(), Relaxed);
         let Answer { status, age_ms, has_entry, data, .. } = translate::answer(&found, None, 0);
         Ok(Watching { watch: number, status, age_ms, has_entry, data })
     }
 
     pub fn unwatch(&mut self, number: u64) -> Done {
         if let Some(watch) = self.watches.remove(&number) {
-            self.host.with(|state| self.end_watch(state, number, watch));
-            self.member.watches.store(self.watches.len(), Relaxed);
+            self.cache.with(|state| self.end_watch(state, number, watch));
+            self.client.watches.store(self.watches.len(), Relaxed);
         }
         Done {}
     }
@@ -158,7 +158,7 @@ impl Opened {
         SetValue { name, persist, epoch, value }: &SetValue,
     ) -> Result<Written> {
         // The disk limit never removes a value, so it has to keep new ones out.
-        if *persist && self.host.user.quota.is_exhausted() {
+        if *persist && disk::is_full(&self.daemon, &self.user) {
             return Err(Error::new(
                 ErrorKind::TooLarge,
                 "named values fill the disk limit; delete some",
@@ -171,8 +171,10 @@ impl Opened {
     }
 
     pub fn delete_value(&self, DeleteValue { name, epoch }: &DeleteValue) -> Result<Written> {
-        self.write(*epoch, Event::new("evicted", "deleteValue"), |cache| cache.delete_value(name))
-            .map(done)
+        let event = Event::new("evicted", "deleteValue");
+        let deleted = self.write(*epoch, event, |cache| cache.delete_value(name))?;
+        self.user.environment.disk.has_shrunk.store(true, Relaxed);
+        Ok(done(deleted))
     }
 
     /// Whether this connection's pagination setting keeps a query off the disk, and by which rule.
@@ -211,7 +213,7 @@ impl Opened {
             page_names: &self.page_names,
             asked,
             age: put.age_ms.map(Duration::from_millis),
-            app: &self.member.app,
+            app: &self.client.app,
         })?;
         Ok(Stored {
             stored: unsaved != Some(Unsaved::Superseded),

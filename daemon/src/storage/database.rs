@@ -85,7 +85,7 @@ impl Database {
     }
 
     /// When it was last used, if it is open and not busy.
-    pub fn open_and_used(&self) -> Option<Instant> {
+    pub fn last_use(&self) -> Option<Instant> {
         self.0.state.try_lock().and_then(|state| state.db.as_ref().map(|_| state.used))
     }
 
@@ -102,7 +102,17 @@ impl Database {
         if self.buffered() > 0 {
             // If it fails, the log still has the data, and the next write reports the fault.
             self.maintain(Duration::ZERO, |db| drop(db.flush()));
-            self.0.buffered.store(0, Relaxed);
+            self.0.set_buffered(0);
+        }
+    }
+
+    /// As [`Self::flush`], but waits for nothing. A busy database is left alone.
+    pub fn start_flush(&self) {
+        let Some(state) = self.0.state.try_lock() else { return };
+        let mut options = rocksdb::FlushOptions::default();
+        options.set_wait(false);
+        if state.db.as_ref().is_some_and(|db| db.flush_opt(&options).is_ok()) {
+            self.0.set_buffered(0);
         }
     }
 
@@ -202,7 +212,7 @@ impl Store for Database {
         })?;
         shared.written.fetch_add(size, Relaxed);
         let buffered = db.property_int_value(rocksdb::properties::CUR_SIZE_ALL_MEM_TABLES);
-        shared.buffered.store(buffered.ok().flatten().unwrap_or(0) as usize, Relaxed);
+        shared.set_buffered(buffered.ok().flatten().unwrap_or(0) as usize);
         Ok(())
     }
 }
@@ -236,6 +246,7 @@ impl Shared {
                 read_only.flatten().ok_or(failure)?
             }
         };
+        self.tuning.totals.open.fetch_add(1, Relaxed);
         Ok(Some(Arc::clone(state.db.insert(Arc::new(db)))))
     }
 
@@ -264,8 +275,14 @@ impl Shared {
         if let Some(db) = state.db.take() {
             db.cancel_all_background_work(false);
             drop(self.maintenance.lock());
+            self.tuning.totals.open.fetch_sub(1, Relaxed);
         }
-        self.buffered.store(0, Relaxed);
+        self.set_buffered(0);
+    }
+
+    fn set_buffered(&self, bytes: usize) {
+        let before = self.buffered.swap(bytes, Relaxed);
+        self.tuning.totals.buffered.fetch_add(bytes.wrapping_sub(before), Relaxed);
     }
 
     fn fail(&self, state: &mut State, cause: &dyn std::fmt::Display) -> Error {

@@ -31,6 +31,7 @@ pub struct DataDir {
 
 pub struct UserDir(PathBuf);
 
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct NamespaceDir(PathBuf);
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -119,10 +120,6 @@ impl NamespaceDir {
 
     pub fn caches(&self) -> impl Iterator<Item = CacheDir> + use<> {
         children(&self.0).filter(|path| path.is_dir()).map(CacheDir)
-    }
-
-    pub fn holds(&self, cache: &CacheDir) -> bool {
-        cache.0.parent() == Some(&self.0)
     }
 
     /// Makes every database of the namespace a thing of the past, in a way that survives a power cut.

@@ -1,20 +1,47 @@
 //! RocksDB's settings. Its defaults are a server's.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use parking_lot::Mutex;
 use rocksdb::{BlockBasedOptions, Cache, DBCompressionType, LogLevel, Options};
 
 /// What all the databases share.
 pub struct Tuning {
+    pub totals: Totals,
     block_cache: Mutex<Cache>,
     block_cache_bytes: usize,
     write_buffer_bytes: usize,
+}
+
+/// Sums over all the databases.
+#[derive(Default)]
+pub struct Totals {
+    pub(super) open: AtomicUsize,
+    pub(super) buffered: AtomicUsize,
+}
+
+impl Totals {
+    /// How many databases are open.
+    pub fn open(&self) -> usize {
+        self.open.load(Relaxed)
+    }
+
+    /// The size of their write buffers.
+    pub fn buffered(&self) -> usize {
+        self.buffered.load(Relaxed)
+    }
 }
 
 impl Tuning {
     pub fn new(block_cache_bytes: usize, write_buffers_bytes: usize) -> Self {
         let block_cache = Mutex::new(Cache::new_lru_cache(block_cache_bytes));
         // One buffer fills while another is written out.
-        Self { block_cache, block_cache_bytes, write_buffer_bytes: write_buffers_bytes / 2 }
+        Self {
+            totals: Totals::default(),
+            block_cache,
+            block_cache_bytes,
+            write_buffer_bytes: write_buffers_bytes / 2,
+        }
     }
 
     pub fn block_cache_usage(&self) -> usize {

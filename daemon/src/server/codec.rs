@@ -16,7 +16,7 @@ use crate::session::{self, Session};
 /// A smaller result is cheaper to copy than to send from where it lies.
 const LARGE_RESULT: usize = 8 << 10;
 
-pub struct Wire {
+pub struct Codec {
     /// Or why the client is turned away, which its first request is told.
     session: Result<Session, Error>,
     encoding: Option<Encoding>,
@@ -51,7 +51,7 @@ struct Batch {
     unanswered: usize,
 }
 
-impl Wire {
+impl Codec {
     pub fn new(session: Result<Session, Error>) -> Self {
         let (output, awaited, batches) = Default::default();
         Self { session, encoding: None, output, is_broken: false, tickets: 0, awaited, batches }

@@ -1,10 +1,6 @@
 //! The clients' connections. Each has a thread of its own, so a request is answered where it was read,
 //! and one that waits for a lock or the disk holds up nobody else.
 
-mod output;
-mod pump;
-mod wire;
-
 use std::net::Shutdown;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
@@ -14,8 +10,9 @@ use interprocess::local_socket::traits::StreamCommon as _;
 use interprocess::os::unix::uds_local_socket::tokio::Stream;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
-use wire::Wire;
 
+use super::codec::Codec;
+use super::connection;
 use crate::daemon::Daemon;
 use crate::session::{Peer, Session};
 
@@ -42,7 +39,8 @@ impl Connections {
         self.streams.retain(|stream| stream.strong_count() > 0);
         self.streams.push(Arc::downgrade(&stream));
         self.threads.spawn_blocking(move || {
-            pump::run(&stream, Wire::new(session));
+            let _span = tracing::debug_span!("connection", pid = peer.pid).entered();
+            connection::run(&stream, Codec::new(session));
             drop(refusal);
         });
     }

@@ -23,16 +23,16 @@ pub struct Event {
 }
 
 #[derive(Default)]
-pub struct Ledger {
+pub struct ActivityLog {
     events: VecDeque<(SystemTime, Event)>,
-    total: Tally,
-    operations: HashMap<Text, Tally>,
-    apps: HashMap<Text, Tally>,
+    total: Counts,
+    operations: HashMap<Text, Counts>,
+    apps: HashMap<Text, Counts>,
     misses: BTreeMap<Text, u64>,
 }
 
 #[derive(Default)]
-struct Tally {
+struct Counts {
     hits: u64,
     stale: u64,
     misses: u64,
@@ -66,7 +66,7 @@ impl Event {
     }
 }
 
-impl Ledger {
+impl ActivityLog {
     pub fn record(&mut self, at: SystemTime, mut event: Event) {
         // A GraphQL name is ASCII, so it can be cut anywhere.
         event.operation =
@@ -74,8 +74,8 @@ impl Ledger {
         if matches!(event.kind, "hit" | "stale" | "miss" | "put" | "skipped") {
             let operation = event.operation.clone().unwrap_or(Text::new_static("(anonymous)"));
             self.total.count(&event);
-            tally(&mut self.operations, operation).count(&event);
-            tally(&mut self.apps, event.app.clone()).count(&event);
+            counts_of(&mut self.operations, operation).count(&event);
+            counts_of(&mut self.apps, event.app.clone()).count(&event);
         }
         if let ("miss", Some(cause)) = (event.kind, &event.detail) {
             *self.misses.entry(cause.clone()).or_default() += 1;
@@ -98,9 +98,9 @@ impl Ledger {
 
     /// The counts. Memory and disk are left for the caller.
     pub fn stats(&self) -> Stats {
-        let sorted = |tallies: &HashMap<Text, Tally>| {
-            let by_name: BTreeMap<_, _> = tallies.iter().collect();
-            by_name.into_iter().map(|(name, tally)| tally.counters(name)).collect()
+        let sorted = |counts: &HashMap<Text, Counts>| {
+            let by_name: BTreeMap<_, _> = counts.iter().collect();
+            by_name.into_iter().map(|(name, counts)| counts.counters(name)).collect()
         };
         Stats {
             total: self.total.counters("total"),
@@ -112,19 +112,22 @@ impl Ledger {
     }
 }
 
-fn tally(tallies: &mut HashMap<Text, Tally>, name: Text) -> &mut Tally {
-    let has_room = tallies.len() < MOST_NAMES || tallies.contains_key(&name);
-    tallies.entry(if has_room { name } else { Text::new_static("(others)") }).or_default()
+fn counts_of(counts: &mut HashMap<Text, Counts>, name: Text) -> &mut Counts {
+    let has_room = counts.len() < MOST_NAMES || counts.contains_key(&name);
+    counts.entry(if has_room { name } else { Text::new_static("(others)") }).or_default()
 }
 
-impl Tally {
+impl Counts {
     fn count(&mut self, event: &Event) {
-        *match event.kind {
-            "hit" => &mut self.hits,
-            "stale" => &mut self.stale,
-            "miss" => &mut self.misses,
-            _ => return self.puts += 1,
-        } += 1;
+        match event.kind {
+            "hit" => self.hits += 1,
+            "stale" => self.stale += 1,
+            "miss" => self.misses += 1,
+            _ => {
+                self.puts += 1;
+                return;
+            }
+        }
         let micros = event.latency.as_micros() as u64;
         let coarseness = micros.checked_ilog2().unwrap_or(0).saturating_sub(3);
         *self.latencies.entry(micros >> coarseness << coarseness).or_default() += 1;

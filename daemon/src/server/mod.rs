@@ -1,5 +1,12 @@
 //! Accepting connections until it is time to stop.
 
+mod connections;
+
+mod connection;
+
+mod codec;
+mod output;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,14 +16,10 @@ use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::sleep;
 
-use crate::connection::Connections;
+use self::connections::Connections;
 use crate::daemon::Daemon;
-use crate::listen::Socket;
+use crate::platform::Socket;
 use crate::upkeep::Upkeep;
-
-/// The deepest document and data that the limits allow are walked recursively. A stack takes memory
-/// only as far as it is used.
-pub const STACK_BYTES: usize = 16 << 20;
 
 pub async fn serve(
     daemon: Arc<Daemon>,
@@ -30,7 +33,7 @@ pub async fn serve(
     let mut connections = Connections::default();
     let mut stop = std::pin::pin!(stop);
     loop {
-        let idle_exit = daemon.config.idle_exit.filter(|_| connections.is_empty());
+        let idle_exit = daemon.context.config.idle_exit.filter(|_| connections.is_empty());
         tokio::select! {
             biased;
             () = &mut stop => break,
@@ -52,10 +55,11 @@ pub async fn serve(
 
     sd_notify::notify(&[NotifyState::Stopping]).ok();
     drop(socket);
+    daemon.context.stop();
     upkeep.interrupt();
     connections.close().await;
     upkeep.join();
-    daemon.hosts().iter().for_each(|host| host.rest());
+    daemon.caches().iter().for_each(|cache| cache.close_database());
     tracing::info!("stopped");
     Ok(())
 }

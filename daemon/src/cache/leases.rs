@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use gqlcache_engine::{Key, Stamp};
-use gqlcache_protocol::Get;
+use gqlcache_protocol::{Answer, Error, Get, Reply};
 
-use crate::host::Member;
+use super::Client;
 use crate::mailbox::Ticket;
 
 /// Past this many, the oldest lease counts as timed out.
@@ -17,6 +18,7 @@ const MOST_LEASES: usize = 65_536;
 pub struct Leases {
     /// By when they were given, which is also the order of their deadlines.
     out: BTreeMap<Stamp, Lease>,
+    /// How many leases are out for each key.
     holders: HashMap<Key, usize>,
     waiters: HashMap<Key, Vec<Waiter>>,
 }
@@ -28,9 +30,16 @@ struct Lease {
 }
 
 pub struct Waiter {
-    pub member: Arc<Member>,
+    pub client: Arc<Client>,
     pub ticket: Ticket,
     pub get: Get,
+}
+
+impl Waiter {
+    pub fn finish(self, answer: Result<Answer, Error>) {
+        self.client.waiting.fetch_sub(1, Relaxed);
+        self.client.mailbox.reply(self.ticket, answer.map(Reply::Answer));
+    }
 }
 
 /// A lease as a client holds it. It says when it was given, which is all that a `put` needs, so it
@@ -58,17 +67,17 @@ impl Leases {
     /// Ends a lease, and returns the key that it was for.
     pub fn end(&mut self, given: Stamp) -> Option<Key> {
         let Lease { key, .. } = self.out.remove(&given)?;
-        let holders = self.holders.remove(&key).filter(|holders| *holders > 1);
-        self.holders.extend(holders.map(|holders| (key, holders - 1)));
+        if let Some(holders @ 2..) = self.holders.remove(&key) {
+            self.holders.insert(key, holders - 1);
+        }
         Some(key)
     }
 
     /// Ends one lease that has timed out, if there is any.
     pub fn end_overdue(&mut self, now: Instant) -> Option<Key> {
-        let (given, lease) = self.out.first_key_value()?;
-        (lease.deadline <= now || self.out.len() > MOST_LEASES)
-            .then_some(*given)
-            .and_then(|given| self.end(given))
+        let (&given, oldest) = self.out.first_key_value()?;
+        let is_overdue = oldest.deadline <= now || self.out.len() > MOST_LEASES;
+        if is_overdue { self.end(given) } else { None }
     }
 
     /// Ends a connection's leases, and returns the keys that they were for.

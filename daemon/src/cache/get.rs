@@ -1,14 +1,11 @@
 //! `get`: answering at once, with a lease, or once another app has fetched.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use gqlcache_engine::{self as engine, Key, Source};
-use gqlcache_protocol::{Answer, Error, Get, LeaseMode, Reply, Status};
+use gqlcache_protocol::{Answer, Get, LeaseMode, Status};
 
-use crate::activity::Event;
-use crate::host::{Host, Member, State};
-use crate::leases::{self, Waiter};
+use super::{Client, Event, OpenCache, State, leases};
 use crate::translate;
 
 pub enum Progress {
@@ -17,29 +14,29 @@ pub enum Progress {
     MustWait(Key),
 }
 
-impl Host {
+impl OpenCache {
     /// A hit that needs neither the cache's lock nor the disk.
-    pub fn warm_hit(&self, member: &Member, get: &Get) -> Option<Answer> {
-        if member.inspects || get.lease == Some(LeaseMode::Always) {
+    pub fn warm_hit(&self, client: &Client, get: &Get) -> Option<Answer> {
+        if client.inspects || get.lease == Some(LeaseMode::Always) {
             return None;
         }
         let (began, epoch) = (Instant::now(), self.epoch());
-        let found = self.shelf.get(&translate::lookup(get))?;
+        let found = self.results.get(&translate::lookup(get))?;
         let answer = Some(translate::answer(&found, get.max_age_ms, epoch))
             .filter(|answer| answer.status == Status::Hit)?;
-        self.record_get(member, found, answer.status, began);
+        self.record_get(client, get, found, answer.status, began);
         Some(answer)
     }
 
     pub fn answer(
         &self,
         state: &mut State,
-        member: &Member,
+        client: &Client,
         get: &Get,
     ) -> engine::Result<Progress> {
         let (began, lookup) = (Instant::now(), translate::lookup(get));
         let found =
-            if member.inspects { state.cache.peek(&lookup) } else { state.cache.get(&lookup) }?;
+            if client.inspects { state.engine.peek(&lookup) } else { state.engine.get(&lookup) }?;
         let mut answer = translate::answer(&found, get.max_age_ms, self.epoch());
 
         let leased = match (found.key, get.lease, answer.status) {
@@ -52,22 +49,22 @@ impl Host {
         };
         if get.document && (leased.is_some() || answer.status != Status::Hit) {
             let operation = state
-                .cache
+                .engine
                 .operation(Source::Operation(lookup.query, lookup.operation_name), None)?;
             answer.document = operation.document().outgoing();
         }
         if let Some(key) = leased {
-            let (daemon, given) = (self.daemon(), state.cache.stamp());
+            let (context, given) = (self.context(), state.engine.stamp());
             state.leases.give(
                 key,
-                member.id,
+                client.id,
                 given,
-                Instant::now() + daemon.config.limits.lease_timeout,
+                Instant::now() + context.config.limits.lease_timeout,
             );
-            answer.lease = Some(leases::token(daemon.instance, given));
+            answer.lease = Some(leases::token(context.instance, given));
         }
-        if !member.inspects {
-            self.record_get(member, found, answer.status, began);
+        if !client.inspects {
+            self.record_get(client, get, found, answer.status, began);
         }
         Ok(Progress::Answered(answer))
     }
@@ -76,7 +73,7 @@ impl Host {
     pub fn wake(&self, state: &mut State, key: Key) {
         let mut waiters = state.leases.take_waiters(key).into_iter();
         while let Some(waiter) = waiters.next() {
-            match self.answer(state, &waiter.member, &waiter.get) {
+            match self.answer(state, &waiter.client, &waiter.get) {
                 Ok(Progress::Answered(answer)) => waiter.finish(Ok(answer)),
                 Ok(Progress::MustWait(_)) => {
                     return std::iter::once(waiter)
@@ -88,21 +85,25 @@ impl Host {
         }
     }
 
-    fn record_get(&self, member: &Member, found: engine::Answer, status: Status, began: Instant) {
-        let event = Event::new(status.as_str(), translate::miss_cause(found.status));
+    fn record_get(
+        &self,
+        client: &Client,
+        get: &Get,
+        found: engine::Answer,
+        status: Status,
+        began: Instant,
+    ) {
+        let event = match (status, get.lease) {
+            // A hit is a request that an app was spared, and this app sends its request anyway.
+            (Status::Hit, Some(LeaseMode::Always)) => Event::new("refetch", ""),
+            _ => Event::new(status.as_str(), translate::miss_cause(found.status)),
+        };
         self.record(Event {
-            app: member.app.clone(),
+            app: client.app.clone(),
             operation: found.operation,
             key: found.key,
             latency: began.elapsed(),
             ..event
         });
-    }
-}
-
-impl Waiter {
-    pub fn finish(self, answer: Result<Answer, Error>) {
-        self.member.waiting.fetch_sub(1, Relaxed);
-        self.member.mailbox.reply(self.ticket, answer.map(Reply::Answer));
     }
 }

@@ -1,4 +1,4 @@
-//! Moving bytes between one client's socket and its [`Wire`].
+//! Moving bytes between one client's socket and its [`Codec`].
 
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
@@ -8,8 +8,8 @@ use rustix::buffer::spare_capacity;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 
+use super::codec::Codec;
 use super::output::IDLE_BUFFER;
-use super::wire::Wire;
 use crate::mailbox::Mailbox;
 
 /// With this much unsent, the daemon reads no more from the client until it catches up.
@@ -20,16 +20,16 @@ const MOST_UNSENT_FOR_MAIL: usize = 64 << 10;
 const GRACE: Duration = Duration::from_secs(2);
 
 /// Serves a non-blocking socket until the client has gone, or can be served no more.
-pub fn run(stream: &UnixStream, mut wire: Wire) {
-    let mailbox = wire.mailbox();
+pub fn run(stream: &UnixStream, mut codec: Codec) {
+    let mailbox = codec.mailbox();
     let deadline = mailbox.is_none().then(|| Instant::now() + GRACE);
-    let mut pump = Pump { stream, input: Vec::new(), has_ended: false, deadline };
-    pump.exchange(&mut wire, mailbox.as_deref());
-    drop(wire);
-    pump.linger();
+    let mut connection = Connection { stream, input: Vec::new(), has_ended: false, deadline };
+    connection.exchange(&mut codec, mailbox.as_deref());
+    drop(codec);
+    connection.linger();
 }
 
-struct Pump<'a> {
+struct Connection<'a> {
     stream: &'a UnixStream,
     input: Vec<u8>,
     /// The client will send no more.
@@ -37,21 +37,21 @@ struct Pump<'a> {
     deadline: Option<Instant>,
 }
 
-impl Pump<'_> {
-    fn exchange(&mut self, wire: &mut Wire, mailbox: Option<&Mailbox>) {
+impl Connection<'_> {
+    fn exchange(&mut self, codec: &mut Codec, mailbox: Option<&Mailbox>) {
         let mail = |unsent: usize| mailbox.filter(|_| unsent < MOST_UNSENT_FOR_MAIL);
         loop {
-            let used = wire.consume(&self.input, MOST_UNSENT);
+            let used = codec.consume(&self.input, MOST_UNSENT);
             self.input.drain(..used);
             if self.input.is_empty() {
                 self.input.shrink_to(IDLE_BUFFER);
             }
-            let backlog = wire.output.unsent();
+            let backlog = codec.output.unsent();
             for letter in mail(backlog).into_iter().flat_map(Mailbox::take) {
-                wire.deliver(letter);
+                codec.deliver(letter);
             }
-            wire.output.send(self.stream);
-            let unsent = wire.output.unsent();
+            codec.output.send(self.stream);
+            let unsent = codec.output.unsent();
             if backlog >= MOST_UNSENT && unsent < MOST_UNSENT {
                 // There is room again for the requests that have been read already.
                 continue;
@@ -59,7 +59,7 @@ impl Pump<'_> {
 
             let mut wanted = PollFlags::empty();
             wanted.set(PollFlags::OUT, unsent > 0);
-            wanted.set(PollFlags::IN, !self.has_ended && !wire.is_broken && unsent < MOST_UNSENT);
+            wanted.set(PollFlags::IN, !self.has_ended && !codec.is_broken && unsent < MOST_UNSENT);
             if wanted.is_empty() || !self.wait(wanted, mail(unsent)) {
                 return;
             }
