@@ -1,13 +1,22 @@
 #!/usr/bin/env bash
-# Checks formatting, and runs every language's linter with warnings denied.
+# Checks formatting, licences and the hosted workflow, and runs every language's linter with
+# warnings denied.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+# shellcheck source=scripts/packages.sh
+. scripts/packages.sh
 
 scripts/setup.sh build lint
+PATH=$PATH:$tools/lint/bin:$PWD/client-lib/node/node_modules/.bin
 
-shellcheck .ci/run scripts/*.sh scripts/debian/*
-# `test -nt` has been POSIX since 2024.
-shellcheck --exclude SC3013 tests/bench/run
+# For the linters that set-up cannot install everywhere.
+if_installed() {
+  if has "$1"; then "$@"; else say "$1 is not installed, so its check was SKIPPED"; fi
+}
+
+shellcheck --external-sources .ci/run scripts/*.sh scripts/debian/* packaging/*.sh tests/*/*.sh tests/*/run
+if_installed actionlint .github/workflows/*.yml
+if_installed cargo-deny --locked --log-level error check licenses sources
 
 # The three workspaces share one target folder, and so the crates that they have in common.
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$PWD/target}
@@ -20,3 +29,7 @@ check fuzz --no-default-features
 check client-lib/examples/notes
 
 npm --prefix client-lib/node run --silent lint
+for dir in tests/{dist,release,windows}; do
+  eslint --config client-lib/node/eslint.config.js "$dir"
+  prettier --print-width 100 --check "$dir/**/*.js"
+done
