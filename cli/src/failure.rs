@@ -2,10 +2,13 @@
 
 use std::io;
 
+use gqlcache_client::Error;
 use gqlcache_client::protocol::Status;
+use serde::Serialize;
 
 /// The exit codes. Scripts rely on them.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Exit {
     Success = 0,
     /// A miss, or a cache, entry or object that is not there.
@@ -21,7 +24,7 @@ pub enum Exit {
 #[derive(Debug)]
 pub struct Failure {
     pub exit: Exit,
-    /// The cause. Empty where there is nothing to say.
+    /// The cause, or an empty string if there is nothing to report.
     pub message: String,
     /// What to do about it, a line each.
     pub hints: Vec<String>,
@@ -45,6 +48,10 @@ impl Failure {
         Self::new(Exit::Usage, message)
     }
 
+    pub fn miss(message: impl Into<String>) -> Self {
+        Self::new(Exit::Miss, message)
+    }
+
     pub fn failed(message: impl Into<String>) -> Self {
         Self::new(Exit::Failed, message)
     }
@@ -60,6 +67,24 @@ impl Failure {
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hints.push(hint.into());
         self
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        match error {
+            _ if error.is_unavailable() => {
+                Self::new(Exit::NoDaemon, message).hint("`gqlcache doctor` finds the cause")
+            }
+            Error::Unsupported(method) => Self::failed(format!(
+                "the running gqlcached is too old for this command: it has no method \"{method}\""
+            ))
+            .hint("upgrade it and restart it; `gqlcache doctor` says how"),
+            Error::NotCached => Self::miss(message),
+            Error::Usage(_) => Self::usage(message),
+            _ => Self::failed(message),
+        }
     }
 }
 

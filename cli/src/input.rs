@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use gqlcache_client::protocol::Json;
+use gqlcache_syntax::encoding;
 use serde_json::value::RawValue;
 
 use crate::failure::{Exit, Failure, Result};
@@ -15,7 +16,7 @@ use crate::json;
 #[derive(Debug)]
 pub struct Input {
     pub text: String,
-    /// What a message calls it.
+    /// Its name in an error message.
     origin: String,
     /// It was typed on the command line, so a mistake in it is one of usage.
     inline: bool,
@@ -101,69 +102,10 @@ impl Input {
     }
 
     fn decoded(origin: String, bytes: io::Result<Vec<u8>>) -> Result<Self> {
-        match bytes.map_err(|error| error.to_string()).and_then(decode) {
-            Ok(text) => Ok(Self { text, origin, inline: false }),
-            Err(cause) => Err(Failure::failed(format!("cannot read {origin}: {cause}"))),
-        }
-    }
-}
-
-/// Decodes UTF-8 or UTF-16. JSON and GraphQL begin with an ASCII character, so a zero byte beside
-/// it gives UTF-16 away where there is no byte-order mark. A code page would be a guess.
-fn decode(bytes: Vec<u8>) -> std::result::Result<String, String> {
-    let mut text = match bytes[..] {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-            return Err("it is UTF-32; save it as UTF-8".into());
-        }
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(&bytes, u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes).map_err(|error| {
-            let (valid, rest) = error.as_bytes().split_at(error.utf8_error().valid_up_to());
-            let (line, byte) = (last_line(valid), rest[0]);
-            format!("line {line} is not UTF-8 (byte {byte:#04x}); save it as UTF-8 or UTF-16")
-        })?,
-    };
-    let marks = text.len() - text.trim_start_matches('\u{feff}').len();
-    text.drain(..marks);
-    Ok(text)
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> std::result::Result<String, String> {
-    let (pairs, []) = bytes.as_chunks() else {
-        return Err("it begins as UTF-16 but ends in the middle of a character".into());
-    };
-    let mut text = String::with_capacity(pairs.len());
-    for decoded in char::decode_utf16(pairs.iter().copied().map(unit)) {
-        let broken = |_| format!("line {} is not valid UTF-16", last_line(text.as_bytes()));
-        text.push(decoded.map_err(broken)?);
-    }
-    Ok(text)
-}
-
-fn last_line(text: &[u8]) -> usize {
-    text.split(|&byte| byte == b'\n').count()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn utf8_and_utf16_decode_with_or_without_a_mark() {
-        let text = "{\r\n\"é\": \"😀\"}";
-        for marked in [text.to_owned(), format!("\u{feff}{text}")] {
-            let little = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
-            let big = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
-            for bytes in [little, big, marked.into_bytes()] {
-                assert_eq!(decode(bytes).unwrap(), text);
-            }
-        }
-    }
-
-    #[test]
-    fn other_bytes_are_refused_with_their_line() {
-        assert!(decode(b"{\n\"caf\xe9\"}".into()).unwrap_err().starts_with("line 2 is not UTF-8"));
-        assert!(decode(b"\xff\xfe{\0\x00\xd8".into()).unwrap_err().starts_with("line 1"));
-        assert!(decode(b"\xff\xfe{\0}".into()).unwrap_err().contains("middle of a character"));
+        let unreadable =
+            |cause: &dyn Display| Failure::failed(format!("cannot read {origin}: {cause}"));
+        let bytes = bytes.map_err(|error| unreadable(&error))?;
+        let text = encoding::decode(bytes).map_err(|error| unreadable(&error))?;
+        Ok(Self { text, origin, inline: false })
     }
 }

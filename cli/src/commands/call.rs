@@ -70,14 +70,15 @@ pub async fn run(Args { method, params }: Args, target: &Target, out: &mut Outpu
 /// How a method needs its cache opened, if it needs one.
 fn access(method: &str, target: &Target) -> Option<Access> {
     Some(match method {
-        "hello" | "open" | "status" | "caches" => return None,
+        "hello" | "open" | "status" | "caches" | "health" | "stop" | "prove" => return None,
         "monitor" if target.namespace().is_none() => return None,
-        "put" | "writeQuery" | "writeFragment" | "setValue" | "restore" => {
+        "put" | "writeQuery" | "writeFragment" | "setValue" | "restore" | "enqueue" => {
             Access::Create(Settings::default())
         }
         "get" | "watch" | "prepare" | "size" | "getValue" | "readQuery" | "readFragment"
         | "readFields" | "identify" | "extract" | "entries" | "entry" | "object" | "explain"
-        | "stats" | "logs" | "monitor" => Access::Look,
+        | "stats" | "logs" | "monitor" | "peek" | "queue" | "space" | "objects" | "values"
+        | "entryStatus" | "matches" | "recentRequest" => Access::Look,
         _ => Access::Change(Settings::default()),
     })
 }

@@ -4,11 +4,9 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::Cli;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::Output;
 
@@ -31,10 +29,10 @@ pub struct ManArgs {
     dir: PathBuf,
 }
 
-pub fn completions(args: CompletionsArgs, out: &mut Output) -> Result {
-    // clap_complete panics where it cannot write, as on a closed pipe.
+pub fn completions(args: CompletionsArgs, mut cli: clap::Command, out: &mut Output) -> Result {
+    // clap_complete panics if it cannot write, as on a closed pipe.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "gqlcache", &mut script);
+    clap_complete::generate(args.shell, &mut cli, "gqlcache", &mut script);
     if out.json {
         let script = String::from_utf8_lossy(&script);
         out.value(&serde_json::json!({ "shell": args.shell.to_string(), "script": script }))?;
@@ -44,21 +42,23 @@ pub fn completions(args: CompletionsArgs, out: &mut Output) -> Result {
     Ok(Exit::Success)
 }
 
-pub fn man(ManArgs { dir }: ManArgs) -> Result {
-    let mut cli = Cli::command().disable_help_subcommand(true);
+pub fn man(ManArgs { dir }: ManArgs, cli: clap::Command) -> Result {
+    let mut cli = cli.disable_help_subcommand(true);
     cli.build();
-    let mut commands = cli.get_subcommands().filter(|command| !command.is_hide_set()).chain([&cli]);
     fs::create_dir_all(&dir)
-        .and_then(|()| commands.try_for_each(|command| write_page(command, &dir)))
+        .and_then(|()| write_pages(&cli, &dir))
         .map_err(|error| Failure::failed(format!("cannot write to {}: {error}", dir.display())))?;
     Ok(Exit::Success)
 }
 
-fn write_page(command: &clap::Command, dir: &Path) -> io::Result<()> {
+/// Writes the pages of a command and of its subcommands.
+fn write_pages(command: &clap::Command, dir: &Path) -> io::Result<()> {
     let man = Man::new(command.clone()).source(concat!("gqlcache ", env!("CARGO_PKG_VERSION")));
     let mut page = Vec::new();
     man.render(&mut page)?;
     // clap_mangen treats the examples as prose, which `man` would justify and hyphenate.
     let page = String::from_utf8_lossy(&page).replace(".SH EXTRA\nExamples:", ".SH EXAMPLES\n.nf");
-    fs::write(dir.join(man.get_filename()), page)
+    fs::write(dir.join(man.get_filename()), page)?;
+    let mut subcommands = command.get_subcommands().filter(|command| !command.is_hide_set());
+    subcommands.try_for_each(|command| write_pages(command, dir))
 }

@@ -3,13 +3,14 @@
 use gqlcache_client::protocol::{Cause, Explain, Get, Json, Notification, Status, Watch};
 use serde::Serialize;
 
-use super::activity;
+use crate::args::operation::{Operation, OperationArgs};
+use crate::args::parse;
+use crate::args::select::SelectArgs;
 use crate::daemon::{Access, Target};
 use crate::failure::{Exit, Result};
-use crate::operation::{Operation, OperationArgs};
 use crate::output::text::{DIM, Text};
 use crate::output::{Output, units};
-use crate::select::SelectArgs;
+use crate::views::answers::headline;
 
 /// Print a query's cached data; exit 1 on a miss
 #[derive(Debug, clap::Args)]
@@ -23,7 +24,7 @@ pub struct GetArgs {
     read: ReadArgs,
 
     /// Count older data as stale: 90s, 5m, 7d
-    #[arg(long, value_name = "TIME", value_parser = units::parse_ms)]
+    #[arg(long, value_name = "TIME", value_parser = parse::millis)]
     max_age: Option<u64>,
 }
 
@@ -65,10 +66,10 @@ struct State {
 
 pub async fn get(args: GetArgs, target: &Target, out: &mut Output) -> Result {
     let ReadArgs { operation, select, optimistic } = args.read;
-    let draft = operation.read()?;
+    let pending = operation.read()?;
     let found = async {
         let cache = target.open(Access::Look).await?;
-        draft.resolve(&cache).await.map(|operation| (cache, operation))
+        pending.resolve(&cache, out).await.map(|operation| (cache, operation))
     };
     let (cache, Operation { query, variables, operation_name }) = match found.await {
         // To a script, an absent cache or key is a miss like any other.
@@ -105,9 +106,9 @@ pub async fn get(args: GetArgs, target: &Target, out: &mut Output) -> Result {
 
 pub async fn watch(args: WatchArgs, target: &Target, out: &mut Output) -> Result {
     let ReadArgs { operation, select, optimistic } = args.read;
-    let draft = operation.read()?;
+    let pending = operation.read()?;
     let mut cache = target.open(Access::Look).await?;
-    let Operation { query, variables, operation_name } = draft.resolve(&cache).await?;
+    let Operation { query, variables, operation_name } = pending.resolve(&cache, out).await?;
     let query = Some(query);
     let watch = Watch { query, variables, operation_name, optimistic, ..Default::default() };
     let first = cache.call(watch).await?;
@@ -116,7 +117,7 @@ pub async fn watch(args: WatchArgs, target: &Target, out: &mut Output) -> Result
         if out.json {
             out.value_line(&State { data: select.narrow(state.data)?, ..state })?;
         } else {
-            let time = Text::styled(DIM, activity::clock(jiff::Timestamp::now()));
+            let time = Text::styled(DIM, units::clock(jiff::Timestamp::now()));
             let cause = state.cause.map(|cause| format!(" ({cause})")).unwrap_or_default();
             out.remark(time + "  " + headline(state.status, state.age_ms) + cause);
             select.print(out, &state.data)?;
@@ -131,10 +132,4 @@ pub async fn watch(args: WatchArgs, target: &Target, out: &mut Output) -> Result
         }
     }
     Err(cache.closed().await.into())
-}
-
-/// `hit, 5m old`.
-pub fn headline(status: Status, age_ms: Option<u64>) -> Text {
-    let age = age_ms.map(|age| format!(", {} old", units::span(age)));
-    Text::outcome(status.as_str()) + age.unwrap_or_default()
 }

@@ -2,15 +2,16 @@
 
 use std::cmp::Ordering;
 
-use gqlcache_client::protocol::{EntryInfo, ListEntries};
+use gqlcache_client::protocol::{EntryInfo, ListEntries, Status};
 
-use crate::daemon::{Access, Target};
-use crate::entries::{self, Pages, State};
+use crate::args::parse;
+use crate::daemon::entries::{self, Entry};
+use crate::daemon::{Access, Pages, Target};
 use crate::failure::{Exit, Result};
 use crate::json::{self, Members};
-use crate::output::Output;
 use crate::output::table::Table;
-use crate::variables;
+use crate::output::{Listing, Output};
+use crate::views;
 
 /// List a cache's entries
 #[derive(Debug, clap::Args)]
@@ -21,8 +22,8 @@ use crate::variables;
     "gqlcache ls --in memory --json",
 ])]
 pub struct Args {
-    /// Only keys that begin so
-    #[arg(value_parser = entries::parse_key_prefix)]
+    /// Only keys with this prefix
+    #[arg(value_parser = parse::key_prefix)]
     key: Option<String>,
 
     /// Only queries of this name
@@ -30,7 +31,7 @@ pub struct Args {
     operation: Option<String>,
 
     /// Only entries with this variable, whether it is a string or not
-    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = variables::parse_pair)]
+    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = parse::variable)]
     vars: Vec<(String, String)>,
 
     /// Only entries that this app wrote
@@ -41,7 +42,7 @@ pub struct Args {
     #[arg(long, value_name = "ID")]
     holds: Option<String>,
 
-    /// Only entries within their TTL, within their stale window, or past both
+    /// Only entries that `get` would answer in this way
     #[arg(long)]
     state: Option<State>,
 
@@ -68,6 +69,18 @@ pub struct Args {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+enum State {
+    /// A hit
+    Fresh,
+    /// Invalidated, contradicted, or within its stale window
+    Stale,
+    /// Past its TTL and its stale window
+    Expired,
+    /// A miss for any reason, such as an eviction
+    Miss,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Place {
     Disk,
     Memory,
@@ -84,11 +97,8 @@ enum Order {
 }
 
 pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
-    let mut listing = Listing {
-        table: Table::listing(entries::columns()).whole(args.wide),
-        limit: args.limit.unwrap_or(usize::MAX),
-        printed: 0,
-    };
+    let table = Table::listing(views::entries::columns()).uncut(args.wide);
+    let mut listing = Listing::new(table, args.limit);
     let cache = match target.open(Access::Look).await {
         // With no cache at all, the empty list is the true answer.
         Err(absent) if absent.exit == Exit::Miss && target.namespace().is_none() => {
@@ -102,86 +112,93 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
         holds: args.holds.clone(),
         ..Default::default()
     };
-    let mut filtered_out = filter != ListEntries::default();
+    let mut may_have_others = filter != ListEntries::default();
+    let mut unseen_variables: Vec<_> = args.vars.iter().map(|(name, _)| name).collect();
     let mut pages = Pages::new(&cache, filter);
 
-    let streams = args.sort == Order::Key && !args.reverse;
-    let mut held = Vec::new();
-    while listing.printed < listing.limit
-        && let Some(mut page) = pages.next().await?
+    // A status costs the daemon a read. Unless it decides which entries are printed, it is asked
+    // only for those that are.
+    let chooses_by_status = args.state.is_some() || args.sort == Order::Left;
+    let mut print = async |listing: &mut Listing, mut chosen: Vec<Entry>| {
+        chosen.truncate(listing.room());
+        if !chooses_by_status {
+            entries::update_statuses(&cache, &mut chosen).await?;
+        }
+        listing.print(out, &chosen, views::entries::row)
+    };
+
+    let mut to_sort = Vec::new();
+    while listing.room() > 0
+        && let Some(page) = pages.next().await?
     {
-        filtered_out |= !page.is_empty();
-        page.retain(|entry| args.admits(entry));
-        if streams {
-            listing.print(out, &page)?;
+        may_have_others |= !page.is_empty();
+        unseen_variables.retain(|name| page.iter().all(|info| variable(info, name).is_none()));
+        let matching = page.into_iter().filter(|info| args.matches(info));
+        let mut page: Vec<_> = matching.map(Entry::new).collect();
+        if chooses_by_status {
+            entries::update_statuses(&cache, &mut page).await?;
+            page.retain(|entry| args.state.is_none_or(|state| state.matches(entry)));
+        }
+        if args.sort == Order::Key && !args.reverse {
+            print(&mut listing, page).await?;
         } else {
-            held.append(&mut page);
+            to_sort.append(&mut page);
         }
     }
-    held.sort_by(|a, b| args.sort.compare(a, b));
+    to_sort.sort_by(|a, b| args.sort.compare(a, b));
     if args.reverse {
-        held.reverse();
+        to_sort.reverse();
     }
-    listing.print(out, &held)?;
-    let qualifier = if filtered_out { "such " } else { "" };
-    listing.end(out, &format!("No {qualifier}entries in {}.", cache.name))
+    print(&mut listing, to_sort).await?;
+
+    let if_empty = match unseen_variables.first() {
+        _ if !may_have_others => format!("No entries in {}.", cache.name),
+        Some(name) => format!("No such entries in {}: none has a variable ${name}.", cache.name),
+        None => format!("No such entries in {}.", cache.name),
+    };
+    listing.end(out, &if_empty)
 }
 
-struct Listing {
-    table: Table,
-    limit: usize,
-    printed: usize,
-}
-
-impl Listing {
-    fn print(&mut self, out: &mut Output, entries: &[EntryInfo]) -> Result<()> {
-        for entry in entries.iter().take(self.limit - self.printed) {
-            if out.json {
-                out.element(self.printed, entry)?;
-            } else {
-                self.table.row(out, entries::row(entry))?;
-            }
-            self.printed += 1;
-        }
-        self.table.flush(out)
-    }
-
-    fn end(self, out: &mut Output, if_empty: &str) -> Result {
-        if out.json {
-            out.end_array(self.printed)?;
-        } else if self.printed == 0 && self.limit > 0 {
-            out.remark(if_empty);
-        }
-        Ok(Exit::Success)
-    }
+/// The JSON text of one of the entry's variables.
+fn variable<'a>(entry: &'a EntryInfo, name: &str) -> Option<&'a str> {
+    Some(Members::parse(entry.variables.as_str()).ok()?.get(name)?.get())
 }
 
 impl Args {
-    /// The filters that the daemon does not apply.
-    fn admits(&self, entry: &EntryInfo) -> bool {
+    /// Applies the filters that the daemon does not, but for `--state`.
+    fn matches(&self, entry: &EntryInfo) -> bool {
         let has = |(name, wanted): &(String, String)| {
-            let variables = Members::parse(entry.variables.as_str()).unwrap_or_default();
-            variables.get(name).is_some_and(|value| {
-                value.get() == json::quote(wanted)
-                    || json::tokens(value.get()).eq(json::tokens(wanted))
+            variable(entry, name).is_some_and(|value| {
+                value == json::quote(wanted) || json::tokens(value).eq(json::tokens(wanted))
             })
         };
         self.app.as_ref().is_none_or(|app| *app == entry.app)
-            && self.state.is_none_or(|state| state == State::of(entry))
             && self.place.is_none_or(|place| (place == Place::Disk) == entry.persisted)
             && self.vars.iter().all(has)
     }
 }
 
-impl Order {
-    fn compare(self, a: &EntryInfo, b: &EntryInfo) -> Ordering {
+impl State {
+    fn matches(self, entry: &Entry) -> bool {
         match self {
-            Self::Key => a.key.cmp(&b.key),
-            Self::Operation => a.operation_name.cmp(&b.operation_name),
-            Self::Size => b.bytes.cmp(&a.bytes),
-            Self::Age => a.age_ms.cmp(&b.age_ms),
-            Self::Left => a.expires_in_ms.cmp(&b.expires_in_ms),
-            Self::App => a.app.cmp(&b.app),
+            Self::Fresh => entry.status == Status::Hit,
+            Self::Stale => entry.status == Status::Stale,
+            Self::Expired => entry.has_expired(),
+            Self::Miss => entry.status == Status::Miss,
+        }
+    }
+}
+
+impl Order {
+    fn compare(self, a: &Entry, b: &Entry) -> Ordering {
+        let time_left = |entry: &Entry| (entry.status == Status::Hit, entry.info.expires_in_ms);
+        match self {
+            Self::Key => a.info.key.cmp(&b.info.key),
+            Self::Operation => a.info.operation_name.cmp(&b.info.operation_name),
+            Self::Size => b.info.bytes.cmp(&a.info.bytes),
+            Self::Age => a.info.age_ms.cmp(&b.info.age_ms),
+            Self::Left => time_left(a).cmp(&time_left(b)),
+            Self::App => a.info.app.cmp(&b.info.app),
         }
     }
 }

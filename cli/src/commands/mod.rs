@@ -22,6 +22,8 @@ mod stats;
 mod status;
 mod transfer;
 
+use clap::CommandFactory;
+
 use crate::daemon::Target;
 use crate::failure::Result;
 use crate::output::Output;
@@ -53,7 +55,7 @@ pub struct Cli {
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
-    /// Show the daemon, the connected apps, and memory and disk use
+    /// Show the daemon, the connected apps, memory and disk use, queues and incidents
     #[command(after_help = examples!["gqlcache status", "gqlcache status --json | jq .apps"])]
     Status,
     /// List the caches
@@ -79,7 +81,7 @@ pub enum Command {
     Purge(remove::PurgeArgs),
     Export(transfer::ExportArgs),
     Import(transfer::ImportArgs),
-    /// Find what is wrong with the socket, permissions, versions, units or disk
+    /// Find what is wrong with the socket, configuration, versions, units, disk or queues
     #[command(after_help = examples!["gqlcache doctor", "gqlcache doctor --socket ./run/socket"])]
     Doctor,
     Call(call::Args),
@@ -111,15 +113,15 @@ impl Command {
             Self::Import(args) => transfer::import(args, target, out).await,
             Self::Doctor => doctor::run(target, out).await,
             Self::Call(args) => call::run(args, target, out).await,
-            Self::Completions(args) => generate::completions(args, out),
-            Self::Man(args) => generate::man(args),
+            Self::Completions(args) => generate::completions(args, Cli::command(), out),
+            Self::Man(args) => generate::man(args, Cli::command()),
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use clap::{CommandFactory, Parser};
+    use clap::Parser;
 
     use super::*;
 

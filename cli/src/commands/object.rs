@@ -1,14 +1,16 @@
 //! `object`.
 
-use gqlcache_client::protocol::{EntryInfo, FieldInfo, GetObject, ListEntries};
+use gqlcache_client::protocol::{FieldInfo, GetObject, ListEntries};
 use serde::Serialize;
 
+use crate::daemon::entries::{self, Entry};
 use crate::daemon::{Access, Target};
-use crate::entries::{self, Pages};
 use crate::failure::{Exit, Failure, Result};
 use crate::output::table::{Table, left, right};
-use crate::output::text::{NAME, Text, shell_word};
+use crate::output::text::{NAME, Text};
 use crate::output::{Output, units};
+use crate::platform::shell;
+use crate::views::{self, answers};
 
 /// The most entries that are shown without `--json`.
 const HOLDERS: usize = 20;
@@ -37,47 +39,38 @@ struct Report<'a> {
     id: &'a str,
     evicted: bool,
     fields: &'a [FieldInfo],
-    entries: &'a [EntryInfo],
+    entries: &'a [Entry],
 }
 
 pub async fn run(Args { id, wide }: Args, target: &Target, out: &mut Output) -> Result {
     let cache = target.open(Access::Look).await?;
     let object = cache.call(GetObject { id: id.clone() }).await?;
-    let holders = Pages::new(&cache, ListEntries { holds: Some(id.clone()), ..Default::default() });
+    let holders = ListEntries { holds: Some(id.clone()), ..Default::default() };
     if id == "ROOT_QUERY" && object.fields.len() >= ROOT_FIELDS {
         out.warn(&format!("these are the first {ROOT_FIELDS} fields; `gqlcache export` has all"));
     }
 
     if out.json {
-        let (fields, entries) = (&object.fields, &holders.take(usize::MAX).await?);
+        let (fields, entries) =
+            (&object.fields, &entries::list(&cache, holders, usize::MAX).await?);
         out.value(&Report { id: &id, evicted: object.evicted, fields, entries })?;
     } else if !object.fields.is_empty() {
         print_fields(out, &object.fields, wide)?;
-        print_holders(out, &id, &holders.take(HOLDERS + 1).await?, wide)?;
+        print_holders(out, &id, &entries::list(&cache, holders, HOLDERS + 1).await?, wide)?;
     }
 
     if !object.fields.is_empty() {
         Ok(Exit::Success)
     } else if object.evicted {
-        Err(Failure::new(Exit::Miss, format!("{id} was evicted")))
+        Err(Failure::miss(format!("{id} was evicted")))
     } else {
-        Err(absent(&id, format!("there is no object {id} in {}", cache.name)))
+        Err(answers::no_such_object(&id, format!("there is no object {id} in {}", cache.name)))
     }
-}
-
-/// Nothing has this id, perhaps because it is not one.
-pub fn absent(id: &str, message: String) -> Failure {
-    let failure = Failure::new(Exit::Miss, message);
-    if id.contains(':') || id == "ROOT_QUERY" {
-        return failure;
-    }
-    failure
-        .hint(r#"an object's id is its type and key, as in Book:7 or Book:{"isbn":"0441013597"}"#)
 }
 
 fn print_fields(out: &mut Output, fields: &[FieldInfo], wide: bool) -> Result<()> {
     let columns = [left("FIELD"), right("AGE"), right("LEFT"), left("IN"), left("VALUE")];
-    let mut table = Table::section(columns).whole(wide);
+    let mut table = Table::section(columns).uncut(wide);
     for field in fields {
         let row = [
             Text::styled(NAME, &field.name),
@@ -91,13 +84,19 @@ fn print_fields(out: &mut Output, fields: &[FieldInfo], wide: bool) -> Result<()
     table.flush(out)
 }
 
-fn print_holders(out: &mut Output, id: &str, holders: &[EntryInfo], wide: bool) -> Result<()> {
+fn print_holders(out: &mut Output, id: &str, holders: &[Entry], wide: bool) -> Result<()> {
     out.heading(if holders.is_empty() { "Held by no entry" } else { "Held by" })?;
-    let mut table = Table::section(entries::columns()).whole(wide);
-    holders.iter().take(HOLDERS).try_for_each(|entry| table.row(out, entries::row(entry)))?;
+    let mut table = Table::section(views::entries::columns()).uncut(wide);
+    holders
+        .iter()
+        .take(HOLDERS)
+        .try_for_each(|entry| table.row(out, views::entries::row(entry)))?;
     table.flush(out)?;
     if holders.len() > HOLDERS {
-        out.remark(format!("There are more: `gqlcache ls --holds {}` lists all.", shell_word(id)));
+        out.remark(format!(
+            "There are more: `gqlcache ls --holds {}` lists all.",
+            shell::quote(id)
+        ));
     }
     Ok(())
 }

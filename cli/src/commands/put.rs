@@ -3,12 +3,14 @@
 use gqlcache_client::ErrorKind;
 use gqlcache_client::protocol::{Json, Put, Reason};
 
-use crate::daemon::{Settings, Target};
+use crate::args::operation::{Operation, OperationArgs};
+use crate::args::write::WriteArgs;
+use crate::daemon::Target;
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
 use crate::json::Members;
-use crate::operation::{Operation, OperationArgs};
-use crate::output::{Output, units};
+use crate::output::Output;
+use crate::views::answers;
 
 /// Store a response to a query
 #[derive(Debug, clap::Args)]
@@ -36,34 +38,11 @@ pub struct Args {
     write: WriteArgs,
 }
 
-/// The options of every command that stores data.
-#[derive(Debug, clap::Args)]
-pub struct WriteArgs {
-    /// How long the data stays fresh: 90s, 5m, 7d [default: 7d]
-    #[arg(long, value_name = "TIME", value_parser = units::parse_ms)]
-    ttl: Option<u64>,
-
-    /// How long after that it is served as stale [default: 0s]
-    #[arg(long, value_name = "TIME", value_parser = units::parse_ms)]
-    stale: Option<u64>,
-
-    /// The apps' policies as JSON or @FILE, for a cache that none of them has opened yet
-    #[arg(long, value_name = "JSON")]
-    policies: Option<String>,
-}
-
-impl WriteArgs {
-    pub fn read(&self) -> Result<Settings> {
-        let policies = Input::object_argument("--policies", self.policies.as_deref())?;
-        Ok(Settings { ttl_ms: self.ttl, stale_ms: self.stale, policies })
-    }
-}
-
 pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
-    let draft = args.operation.read()?;
+    let pending = args.operation.read()?;
     let given = Input::argument("the data", args.data.as_deref())?.object()?;
-    let cache = target.open(draft.access(args.write.read()?)).await?;
-    let Operation { query, variables, operation_name } = draft.resolve(&cache).await?;
+    let cache = target.open(pending.access(args.write.read()?)).await?;
+    let Operation { query, variables, operation_name } = pending.resolve(&cache, out).await?;
     let as_data = Put {
         query,
         variables,
@@ -78,36 +57,29 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
         None => cache.call(as_data).await?,
         Some((data, errors)) => match cache.call(Put { data, errors, ..as_data.clone() }).await {
             // What looked like a response may be the data of a query with a root field `data`.
-            Err(misfit) if misfit.kind() == Some(ErrorKind::InvalidData) => {
-                cache.call(as_data).await.map_err(|_| misfit)?
+            Err(mismatch) if mismatch.kind() == Some(ErrorKind::InvalidData) => {
+                cache.call(as_data).await.map_err(|_| mismatch)?
             }
             stored => stored?,
         },
     };
 
     stored.warnings.iter().for_each(|warning| out.warn(warning));
-    let why = stored.reason.map(|reason| format!(": {}", explain(reason))).unwrap_or_default();
+    let why =
+        stored.reason.map(|reason| format!(": {}", answers::reason(reason))).unwrap_or_default();
     if !stored.stored {
         if out.json {
             out.value(&stored)?;
         }
-        return Err(Failure::failed(format!("nothing was stored{why}")));
+        // The daemon still takes from such a response what its errors leave standing.
+        let what = match stored.reason {
+            Some(Reason::Errors) => "no entry",
+            _ => "nothing",
+        };
+        return Err(Failure::failed(format!("{what} was stored{why}")));
     }
     let place = if stored.persisted { "on disk" } else { "in memory only" };
     out.done(&stored, format!("Stored in {}, {place}{why}.", cache.name)).map(|()| Exit::Success)
-}
-
-/// Why a write was not stored, or not persisted.
-pub fn explain(reason: Reason) -> &'static str {
-    match reason {
-        Reason::Paginated => "the query is paginated",
-        Reason::NotRequested => "that is what was asked for",
-        Reason::Errors => "the response has errors, or no data",
-        Reason::Superseded => "the cache was purged meanwhile",
-        Reason::Policy => "the cache's policies keep some of it off the disk",
-        Reason::Storage => "the disk is full or failing",
-        other => other.as_str(),
-    }
 }
 
 /// The data and errors of an object that has the shape of a GraphQL response.

@@ -9,15 +9,16 @@ use gqlcache_client::transport::{Request, Transport};
 use gqlcache_client::{ClientBuilder, Error, FetchPolicy, GraphQlError, Json, Response, Source};
 use serde::Serialize;
 
-use super::get::headline;
-use super::put::WriteArgs;
+use crate::args::operation::{Operation, OperationArgs};
+use crate::args::parse;
+use crate::args::select::SelectArgs;
+use crate::args::write::WriteArgs;
 use crate::daemon::{Access, Target};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
-use crate::operation::{Operation, OperationArgs};
 use crate::output::text::Text;
 use crate::output::{Output, units};
-use crate::select::SelectArgs;
+use crate::views::answers::headline;
 
 /// Run a query or a mutation through the cache, as an app does
 #[derive(Debug, clap::Args)]
@@ -43,7 +44,7 @@ pub struct Args {
     policy: Policy,
 
     /// How long the server may take
-    #[arg(long, value_name = "TIME", default_value = "30s", value_parser = units::parse_ms)]
+    #[arg(long, value_name = "TIME", default_value = "30s", value_parser = parse::millis)]
     timeout: u64,
 
     #[command(flatten)]
@@ -66,7 +67,7 @@ enum Policy {
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Report<'a> {
-    /// Absent where the cache was not asked.
+    /// Absent if the cache was not asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     status: Option<Status>,
     source: &'static str,
@@ -86,15 +87,15 @@ struct Exchange {
 }
 
 pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
-    let draft = args.operation.read()?;
+    let pending = args.operation.read()?;
     let exchange = Arc::new(OnceLock::new());
     let transport = observed(http(&args.endpoint, &args.headers, args.timeout)?, exchange.clone());
     let access = match args.policy {
         Policy::CacheOnly => Access::Look,
-        _ => draft.access(args.write.read()?),
+        _ => pending.access(args.write.read()?),
     };
     let cache = target.open(access).await?;
-    let Operation { query, variables, operation_name } = draft.resolve(&cache).await?;
+    let Operation { query, variables, operation_name } = pending.resolve(&cache, out).await?;
     let prepare = Prepare { query: query.clone(), operation_name: operation_name.clone() };
     let kind = cache.call(prepare).await?.kind;
 
@@ -137,7 +138,7 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
             out.warn(&format!("not refreshed: {fault}"))
         }
         Some(Exchange { no_store: true, .. }) => {
-            out.remark("Not stored: the server says no-store.")
+            out.remark("Not stored: the server's headers forbid it (no-store, or the like).")
         }
         Some(Exchange { took, .. }) if cached => {
             out.remark(Text::from("refreshed in ") + units::latency(took.as_micros() as u64));
@@ -185,9 +186,9 @@ fn http(endpoint: &str, headers: &[String], timeout_ms: u64) -> Result<Http> {
     let mut http = Http::new(endpoint)?.timeout(Duration::from_millis(timeout_ms));
     for argument in headers {
         let input = Input::argument("--header", Some(argument))?;
-        for (number, line) in
-            (1..).zip(input.text.lines()).filter(|(_, line)| !line.trim().is_empty())
-        {
+        let text = input.text.replace("\r\n", "\n");
+        let lines = (1..).zip(text.split(['\n', '\r']));
+        for (number, line) in lines.filter(|(_, line)| !line.trim().is_empty()) {
             // The line may hold a credential, so the message does not repeat it.
             let wrong = || input.wrong(format_args!("line {number} is not 'Name: value'"));
             let (name, value) = line.split_once(':').ok_or_else(wrong)?;
@@ -197,6 +198,7 @@ fn http(endpoint: &str, headers: &[String], timeout_ms: u64) -> Result<Http> {
     Ok(http)
 }
 
+/// Wraps `http`, to record what came of its request in `exchange`.
 fn observed(http: Http, exchange: Arc<OnceLock<Exchange>>) -> impl Transport {
     move |request: Request| {
         let (http, exchange) = (http.clone(), exchange.clone());

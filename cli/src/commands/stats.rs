@@ -9,6 +9,7 @@ use crate::failure::{Exit, Result};
 use crate::output::table::{Table, left, right};
 use crate::output::text::Text;
 use crate::output::{Output, units};
+use crate::views::figures::{hit_rate, outcomes, reads};
 
 pub async fn run(target: &Target, out: &mut Output) -> Result {
     let cache = target.open(Access::Look).await?;
@@ -18,8 +19,7 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
     }
 
     let total = &stats.total;
-    let Counters { hits, stale, misses, .. } = total;
-    out.fact("Reads", format!("{}: {hits} hit, {stale} stale, {misses} missed", reads(total)))?;
+    out.fact("Reads", format!("{}: {}", reads(total), outcomes(total)))?;
     if reads(total) > 0 {
         out.fact("Hit rate", hit_rate(total))?;
         let (median, tail) = (units::latency(total.p50_us), units::latency(total.p99_us));
@@ -53,21 +53,11 @@ fn print_counters(out: &mut Output, title: &'static str, mut all: Vec<Counters>)
             counters.hits.into(),
             counters.stale.into(),
             counters.misses.into(),
-            of_reads(hit_rate(counters)),
+            Text::or_dash(&hit_rate(counters)),
             of_reads(units::latency(counters.p50_us)),
             of_reads(units::latency(counters.p99_us)),
             counters.puts.into(),
         ]
     });
     Table::section([&[left(title)][..], &figures].concat()).print_apart(out, rows)
-}
-
-fn reads(counters: &Counters) -> u64 {
-    counters.hits + counters.stale + counters.misses
-}
-
-/// Rounded down, so that 100% means no miss at all.
-fn hit_rate(counters: &Counters) -> String {
-    let per_mille = 1000 * counters.hits / reads(counters).max(1);
-    format!("{}.{}%", per_mille / 10, per_mille % 10)
 }

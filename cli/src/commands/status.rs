@@ -1,35 +1,53 @@
 //! `status` and `caches`.
 
-use gqlcache_client::protocol::{GetStatus, ListCaches, Usage};
+use gqlcache_client::protocol::{DaemonStatus, GetStatus, Health, ListCaches};
+use serde::Serialize;
 
-use crate::daemon::Target;
+use crate::daemon::{self, Target};
 use crate::failure::{Exit, Result};
 use crate::output::table::{Table, left, right};
-use crate::output::text::{BAD, Text};
+use crate::output::text::{BAD, PLAIN, Text, WARN};
 use crate::output::{Output, units};
+use crate::views::{figures, queue};
+
+/// What `status --json` prints.
+#[derive(Serialize)]
+struct Report {
+    #[serde(flatten)]
+    status: DaemonStatus,
+    #[serde(flatten)]
+    health: Health,
+}
 
 pub async fn status(target: &Target, out: &mut Output) -> Result {
     let (connection, _) = target.connect().await?;
     let status = connection.call(GetStatus {}).await?;
+    let health = daemon::health(&connection).await?;
     if out.json {
-        return out.value(&status).map(|()| Exit::Success);
+        return out.value(&Report { status, health }).map(|()| Exit::Success);
     }
 
-    let (version, pid, up) = (&status.version, status.pid, units::span(status.uptime_ms));
     let scope = if status.system { ", serving every user" } else { "" };
-    out.fact("Daemon", format!("gqlcached {version}, pid {pid}, up {up}{scope}"))?;
-    out.fact("Socket", status.socket)?;
-    out.fact("Data", status.data_dir)?;
-    let memory = Usage {
-        name: String::new(),
-        bytes: status.memory.iter().map(|part| part.bytes).sum(),
-        limit: status.memory.iter().map(|part| part.limit).sum(),
-    };
-    out.fact("Memory", units::usage(&memory))?;
+    let origin = if health.on_demand { ", started on demand" } else { "" };
+    out.fact("Daemon", format!("{}{scope}{origin}", figures::daemon(&status)))?;
+    out.fact("Socket", status.socket.as_str())?;
+    out.fact("Data", status.data_dir.as_str())?;
+    if let Some(file) = health.log_file {
+        out.fact("Log", file)?;
+    }
+    out.fact("Memory", units::usage(&figures::memory(&status)))?;
     let free = status.disk_free_bytes.map(|free| format!(", {} free", units::bytes(free)));
     out.fact("Disk", units::usage(&status.disk) + free.unwrap_or_default())?;
     if let Some(fault) = status.storage_fault {
         out.fact("Fault", Text::styled(BAD, format!("writes stay in memory: {fault}")))?;
+    }
+    for incident in &health.incidents {
+        out.long_fact("Incident", &figures::incident(incident))?;
+    }
+    for summary in &health.queues {
+        let counts = queue::counts(summary.waiting, summary.failed);
+        let style = if summary.failed > 0 { WARN } else { PLAIN };
+        out.fact("Queue", Text::styled(style, format!("{counts} in \"{}\"", summary.namespace)))?;
     }
     out.fact("Apps", format!("{} connected", status.apps.len()))?;
 
@@ -57,7 +75,7 @@ pub async fn status(target: &Target, out: &mut Output) -> Result {
 pub async fn caches(target: &Target, out: &mut Output) -> Result {
     let (connection, _) = target.connect().await?;
     let mut caches = connection.call(ListCaches {}).await?.caches;
-    caches.retain(|cache| target.admits(&cache.namespace, &cache.version));
+    caches.retain(|cache| target.includes(&cache.namespace, &cache.version));
     if out.json {
         return out.value(&caches).map(|()| Exit::Success);
     }
@@ -74,7 +92,7 @@ pub async fn caches(target: &Target, out: &mut Output) -> Result {
         right("IDLE"),
     ];
     // The names are there to be copied.
-    let mut table = Table::listing(columns).whole(true);
+    let mut table = Table::listing(columns).uncut(true);
     for cache in caches {
         let row = [
             cache.namespace.into(),

@@ -7,14 +7,15 @@ use std::path::{Path, PathBuf};
 use gqlcache_client::protocol::{Extract, GetStatus, Json, Notification, Reason, Restore};
 use serde_json::json;
 use tempfile::NamedTempFile;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal;
 
-use super::put::{self, WriteArgs};
+use crate::args::write::WriteArgs;
 use crate::daemon::{Access, Cache, Target};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
 use crate::output::{Output, units};
 use crate::snapshot::{self, PART_BYTES, Snapshot, Writer};
+use crate::views::answers;
 
 /// Write a cache's objects as an Apollo snapshot
 #[derive(Debug, clap::Args)]
@@ -60,16 +61,16 @@ pub async fn export(args: ExportArgs, target: &Target, out: &mut Output) -> Resu
         // A pipe or a device must not be replaced.
         extract(&mut cache, File::create(&path).map_err(unwritable)?, Some(out)).await?
     } else {
-        // Catching Ctrl-C lets the draft remove itself.
-        let mut interrupt = signal(SignalKind::interrupt()).map_err(unwritable)?;
         let real = path.canonicalize().unwrap_or(path.clone());
-        let draft = draft_beside(&real).map_err(unwritable)?;
+        let temporary = temporary_beside(&real).map_err(unwritable)?;
         let objects = tokio::select! {
-            objects = extract(&mut cache, draft.as_file(), Some(out)) => objects?,
-            _ = interrupt.recv() => return Ok(Exit::Interrupted),
+            biased;
+            // Catching Ctrl-C lets the temporary file remove itself.
+            Ok(()) = signal::ctrl_c() => return Ok(Exit::Interrupted),
+            objects = extract(&mut cache, temporary.as_file(), Some(out)) => objects?,
         };
-        draft.as_file().sync_all().map_err(unwritable)?;
-        draft.persist(real).map_err(|failed| unwritable(failed.error))?;
+        temporary.as_file().sync_all().map_err(unwritable)?;
+        temporary.persist(real).map_err(|failed| unwritable(failed.error))?;
         objects
     };
     let remark = format!("Exported {} to {}.", units::count(objects, "object"), path.display());
@@ -108,7 +109,7 @@ async fn restore(cache: &Cache, store: Json) -> Result<()> {
         // What the policies keep off the disk is meant to stay in memory.
         None | Some(Reason::Policy) => Ok(()),
         Some(reason) => {
-            Err(Failure::failed(format!("the import stopped: {}", put::explain(reason))))
+            Err(Failure::failed(format!("the import stopped: {}", answers::reason(reason))))
         }
     }
 }
@@ -125,7 +126,7 @@ async fn extract(
         let page_bytes = Some(PART_BYTES as u64);
         let page = cache.call(Extract { page_bytes, cursor, ..Default::default() }).await?;
         // The notification of a purge arrives before any page that was read after it.
-        if let Some(Notification::Purged { .. }) = waiting(cache).await {
+        if let Some(Notification::Purged { .. }) = pending_notification(cache).await {
             return Err(Failure::failed(format!("{} was purged during the export", cache.name)));
         }
         writer.add(&page.store).map_err(Failure::writing)?;
@@ -140,7 +141,7 @@ async fn extract(
 }
 
 /// A notification that has arrived already.
-async fn waiting(cache: &mut Cache) -> Option<Notification> {
+async fn pending_notification(cache: &mut Cache) -> Option<Notification> {
     tokio::select! {
         biased;
         notification = cache.notifications.next() => notification,
@@ -149,8 +150,8 @@ async fn waiting(cache: &mut Cache) -> Option<Notification> {
 }
 
 /// A new file that only its owner can read, as with the cache itself.
-fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
+fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     let dir = path.parent().filter(|dir| *dir != Path::new("")).unwrap_or(Path::new("."));
-    // The error alone, without the draft's random name.
+    // The error alone, without the temporary file's random name.
     NamedTempFile::with_prefix_in(".gqlcache-", dir).map_err(|error| error.kind().into())
 }

@@ -1,6 +1,6 @@
 //! Tables that print as their rows arrive: aligned on a terminal, tab-separated elsewhere.
 
-use super::Output;
+use super::printer::Output;
 use super::text::{BOLD, Text};
 use crate::failure::Result;
 
@@ -15,15 +15,18 @@ const GAP: &str = "  ";
 pub struct Table {
     columns: Vec<Column>,
     rows: Vec<Vec<Text>>,
+    /// The header has not been printed yet.
     header_due: bool,
     header_in_pipes: bool,
+    /// Long cells are cut to fit the terminal.
     cuts: bool,
 }
 
 #[derive(Clone)]
 pub struct Column {
-    title: &'static str,
-    right: bool,
+    pub title: &'static str,
+    /// Its cells are aligned on the right.
+    pub right: bool,
     width: usize,
 }
 
@@ -54,9 +57,9 @@ impl Table {
         Self { header_in_pipes: true, ..Self::listing(columns) }
     }
 
-    /// Lets long cells wrap, rather than cutting them to fit.
-    pub fn whole(self, whole: bool) -> Self {
-        Self { cuts: !whole, ..self }
+    /// If `uncut`, long cells wrap and are not cut to fit.
+    pub fn uncut(self, uncut: bool) -> Self {
+        Self { cuts: !uncut, ..self }
     }
 
     pub fn row(&mut self, out: &mut Output, cells: impl Into<Vec<Text>>) -> Result<()> {

@@ -35,9 +35,9 @@ impl Text {
     /// A status or an event, in the colour that it has everywhere.
     pub fn outcome(word: &str) -> Self {
         let style = match word {
-            "hit" => GOOD,
-            "stale" | "skipped" | "evicted" | "invalidated" => WARN,
-            "miss" | "refused" | "purged" | "error" => BAD,
+            "hit" | "sent" => GOOD,
+            "stale" | "skipped" | "evicted" | "invalidated" | "dismissed" => WARN,
+            "miss" | "refused" | "purged" | "error" | "failed" => BAD,
             _ => NAME,
         };
         Self::styled(style, word)
@@ -83,7 +83,7 @@ impl Text {
         let mut room = width.saturating_sub(1);
         let mut kept = Self::default();
         for (style, run) in &self.0 {
-            // By bisection, as any number of characters may take no room.
+            // A binary search, because any number of combining characters may fit in one column.
             let ends: Vec<_> = run.char_indices().map(|(at, c)| at + c.len_utf8()).collect();
             let fitting = &ends[..ends.partition_point(|&end| run[..end].width() <= room)];
             let end = fitting.last().copied().unwrap_or(0);
@@ -94,6 +94,25 @@ impl Text {
             }
         }
         kept + Self::styled(DIM, "…")
+    }
+
+    /// Splits it at the line breaks of indented JSON. Any other line break has been escaped.
+    pub fn lines(&self) -> Vec<Self> {
+        let (mut lines, mut line) = (Vec::new(), Self::default());
+        for (style, run) in &self.0 {
+            for (index, part) in run.split('\n').enumerate() {
+                if index > 0 {
+                    lines.push(std::mem::take(&mut line));
+                }
+                line.push(*style, part);
+            }
+        }
+        lines.push(line);
+        lines
+    }
+
+    pub fn runs(&self) -> impl Iterator<Item = (Style, &str)> {
+        self.0.iter().map(|(style, run)| (*style, run.as_str()))
     }
 
     pub fn render(&self, colour: bool) -> String {
@@ -141,15 +160,6 @@ pub fn wrap(prose: &str, width: usize) -> Vec<String> {
         }
     }
     lines
-}
-
-/// A word as a shell needs it, for commands that the user is told to run.
-pub fn shell_word(word: &str) -> String {
-    let plain = |c: char| c.is_alphanumeric() || "-_./:@+=,".contains(c);
-    if !word.is_empty() && word.chars().all(plain) {
-        return word.into();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
 }
 
 impl From<&str> for Text {
@@ -224,7 +234,9 @@ mod tests {
     }
 
     #[test]
-    fn shell_words_are_quoted_where_they_must_be() {
-        assert_eq!(["/run/a", "", "it's $x"].map(shell_word), ["/run/a", "''", r"'it'\''s $x'"]);
+    fn only_indentation_splits_lines() {
+        let text = Text::from("a\nb ") + Text::json(r#"{"c":1}"#, true);
+        let lines: Vec<_> = text.lines().iter().map(|line| line.render(false)).collect();
+        assert_eq!(lines, ["a\\nb {", "  \"c\": 1", "}"]);
     }
 }

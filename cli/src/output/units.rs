@@ -1,8 +1,8 @@
 //! Sizes and times for people. `--json` has the exact figures.
 
-use std::time::Duration;
-
 use gqlcache_client::protocol::Usage;
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, Zoned};
 
 use super::text::{BAD, PLAIN, Text, WARN};
 
@@ -39,6 +39,19 @@ pub fn latency(us: u64) -> String {
     }
 }
 
+/// The moment this many milliseconds after 1970.
+pub fn timestamp(ms: u64) -> Timestamp {
+    let time = i64::try_from(ms).ok().and_then(|ms| Timestamp::from_millisecond(ms).ok());
+    time.unwrap_or_default()
+}
+
+/// The local time, with the date if that is not today's.
+pub fn clock(time: Timestamp) -> String {
+    let local = time.to_zoned(TimeZone::system());
+    let today = local.date() == Zoned::now().date();
+    local.strftime(if today { "%H:%M:%S%.3f" } else { "%b %d %H:%M" }).to_string()
+}
+
 pub fn time_left(ms: i64) -> Text {
     if ms > 0 { span(ms.unsigned_abs()).into() } else { Text::styled(BAD, "expired") }
 }
@@ -57,15 +70,13 @@ pub fn place(persisted: bool) -> Text {
     if persisted { "disk".into() } else { Text::styled(WARN, "memory") }
 }
 
-/// `1 object`, `2 objects`.
+/// `1 object`, `2 objects`, `3 entries`.
 pub fn count(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// Reads a flag such as `90s` or `1h30m` as milliseconds.
-pub fn parse_ms(text: &str) -> Result<u64, String> {
-    let ms = |span: Duration| u64::try_from(span.as_millis()).unwrap_or(u64::MAX);
-    humantime::parse_duration(text).map(ms).map_err(|error| format!("{error} (try 90s, 5m or 7d)"))
+    match noun.strip_suffix('y') {
+        _ if count == 1 => format!("1 {noun}"),
+        Some(stem) => format!("{count} {stem}ies"),
+        None => format!("{count} {noun}s"),
+    }
 }
 
 #[cfg(test)]

@@ -5,18 +5,18 @@ use std::borrow::Cow;
 use gqlcache_client::protocol::{Json, MAX_MESSAGE_BYTES};
 use serde_json::value::RawValue;
 
-use super::{EXTRA_ROOTS, META, ROOT_QUERY};
+use super::ids::{EXTRA_ROOTS, META, ROOT_QUERY};
 use crate::json::{self, Members};
 use crate::output::units;
 
 /// The key under which both persistence libraries keep their blob, unless told otherwise.
 const STORAGE_KEY: &str = "apollo-cache-persist";
-// The daemon's limits on one message, less what the rest of a part may take of them.
+// The daemon's limits on one message, less a margin for the rest of the part.
 const MAX_DEPTH: usize = json::MAX_DEPTH - 2;
 const MAX_FIELD_VALUES: usize = 3_500_000;
 const MAX_FIELD_BYTES: usize = MAX_MESSAGE_BYTES - (4 << 20);
 
-/// A snapshot that the daemon will take every part of.
+/// A snapshot that has been checked, so the daemon will accept every part of it.
 #[derive(Debug)]
 pub struct Snapshot<'a> {
     objects: Vec<(String, Members<'a>)>,
@@ -56,7 +56,7 @@ pub fn unwrap(text: &str) -> Result<Cow<'_, str>, String> {
 }
 
 impl<'a> Snapshot<'a> {
-    /// Checks valid JSON.
+    /// Checks that `text`, which is valid JSON, is a snapshot.
     pub fn check(text: &'a str) -> Result<Self, String> {
         let Members(members) = members(text, "it")?;
         let is_response = |(id, _): &(String, _)| id == "data" || id == "errors";

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use gqlcache_client::protocol::Json;
 
-use super::{EXTRA_ROOTS, META, ROOT_QUERY};
+use super::ids::{EXTRA_ROOTS, META, ROOT_QUERY};
 use crate::json::{self, Members};
 use crate::output::text::escape;
 

@@ -1,19 +1,18 @@
 //! What can be wrong with a daemon that answers.
 
-use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use gqlcache_client::protocol::{self, DaemonStatus, Request, Welcome};
+use gqlcache_client::protocol::{self, DaemonStatus, Incident, QueueSummary, Request, Welcome};
 
-use super::units::Units;
-use super::{Finding, word};
+use super::finding::{Finding, quoted};
 use crate::output::units::{bytes, usage};
+use crate::platform::{self, shell};
+use crate::views::{self, figures};
 
 /// With less than this free, RocksDB may not manage its next compaction.
 const LITTLE_SPACE: u64 = 128 << 20;
 
-pub fn versions(daemon: &Welcome, units: &Units) -> Finding {
+pub fn versions(daemon: &Welcome, restart: String) -> Finding {
     let (ours, theirs) = (env!("CARGO_PKG_VERSION"), &daemon.version);
     let lacks = |method: &&str| !daemon.capabilities.iter().any(|name| name == method);
     let lacking: Vec<_> = Request::NAMES.iter().copied().filter(lacks).collect();
@@ -25,19 +24,23 @@ pub fn versions(daemon: &Welcome, units: &Units) -> Finding {
     if !lacking.is_empty() {
         message += &format!(" and lacks {}", lacking.join(", "));
     }
-    Finding::warning("versions", message).fix(units.restart())
+    Finding::warning("versions", message).fix(restart)
 }
 
 pub fn permissions(status: &DaemonStatus, socket: &Path) -> Vec<Finding> {
     let sudo = if status.system { "sudo " } else { "" };
-    let mode = |path: &Path| fs::metadata(path).map_or(0, |file| file.mode() & 0o7777);
+    let data = Path::new(&status.data_dir);
+    if !platform::HAS_FILE_MODES {
+        return Vec::new();
+    }
+    let mode = |path: &Path| platform::owner_and_mode(path).map_or(0, |(_, mode)| mode);
     let mut findings = Vec::new();
 
-    let data = Path::new(&status.data_dir);
     if mode(data) & 0o077 != 0 {
         let message = format!("others can look into {} (mode {:o})", data.display(), mode(data));
         findings.push(
-            Finding::warning("permissions", message).fix(format!("{sudo}chmod 700 {}", word(data))),
+            Finding::warning("permissions", message)
+                .fix(format!("{sudo}chmod 700 {}", quoted(data))),
         );
     }
     // The sticky bit, as on /tmp, keeps others from replacing a file that is not theirs.
@@ -46,7 +49,8 @@ pub fn permissions(status: &DaemonStatus, socket: &Path) -> Vec<Finding> {
         let message =
             format!("others can replace the socket in {} (mode {:o})", dir.display(), mode(dir));
         findings.push(
-            Finding::warning("permissions", message).fix(format!("{sudo}chmod go-w {}", word(dir))),
+            Finding::warning("permissions", message)
+                .fix(format!("{sudo}chmod go-w {}", quoted(dir))),
         );
     }
     if findings.is_empty() {
@@ -58,21 +62,23 @@ pub fn permissions(status: &DaemonStatus, socket: &Path) -> Vec<Finding> {
     findings
 }
 
-pub fn disk(status: &DaemonStatus, units: &Units) -> Vec<Finding> {
-    let df = format!("df -h {}", word(Path::new(&status.data_dir)));
+/// `logs` is the command that shows the daemon's log, if there is one.
+pub fn disk(status: &DaemonStatus, logs: Option<String>) -> Vec<Finding> {
+    let df = shell::show_free_space(&status.data_dir);
     let little = status.disk_free_bytes.filter(|free| *free < LITTLE_SPACE);
     let used = usage(&status.disk).render(false);
     let mut findings = Vec::new();
 
     if let Some(fault) = &status.storage_fault {
-        let fix = units.logs().filter(|_| little.is_none()).unwrap_or(df);
+        let fix = logs.filter(|_| little.is_none()).unwrap_or(df);
         findings.push(Finding::error("disk", format!("writes stay in memory: {fault}")).fix(fix));
     } else if let Some(free) = little {
         findings.push(Finding::warning("disk", format!("only {} is free", bytes(free))).fix(df));
     }
     if status.disk.limit > 0 && status.disk.bytes >= status.disk.limit / 10 * 9 {
         let message = format!("{used}: at the limit, the least recently used entries go");
-        let fix = "gqlcache caches  # then purge one, or raise [disk] limit in config.toml";
+        let fix =
+            "gqlcache caches  # then `du` or `purge` one, or raise [disk] limit in config.toml";
         findings.push(Finding::warning("disk", message).fix(fix));
     }
     if findings.is_empty() {
@@ -82,11 +88,26 @@ pub fn disk(status: &DaemonStatus, units: &Units) -> Vec<Finding> {
     findings
 }
 
+pub fn incident(incident: &Incident, logs: Option<String>) -> Finding {
+    Finding { fix: logs, ..Finding::warning("incident", figures::incident(incident)) }
+}
+
+/// Mutations that wait are normal for an app that is offline. Failed ones need a decision.
+pub fn queue(queue: &QueueSummary) -> Finding {
+    let counts = views::queue::counts(queue.waiting, queue.failed);
+    let message = format!("{counts} in \"{}\"", queue.namespace);
+    if queue.failed == 0 {
+        return Finding::ok("queue", message);
+    }
+    let list = format!("gqlcache queue -n {}", shell::quote(&queue.namespace));
+    Finding::warning("queue", message).fix(format!("{list}  # then retry or dismiss those"))
+}
+
 #[cfg(test)]
 mod tests {
     use gqlcache_client::protocol::Usage;
 
-    use super::super::Level;
+    use super::super::finding::Level;
     use super::*;
 
     #[test]
@@ -94,7 +115,7 @@ mod tests {
         let known = Request::NAMES.iter().filter(|name| **name != "explain");
         let capabilities = known.map(|name| name.to_string()).collect();
         let older = Welcome { protocol: 1, version: "0.0.1".into(), capabilities };
-        let finding = versions(&older, &Units::NoSystemd);
+        let finding = versions(&older, "restart".into());
         assert_eq!(finding.level, Level::Warning);
         assert!(finding.message.ends_with("gqlcached is 0.0.1 and lacks explain"));
     }
@@ -108,7 +129,7 @@ mod tests {
                 storage_fault: fault.map(String::from),
                 ..Default::default()
             };
-            disk(&status, &Units::NoSystemd).iter().map(|f| f.level).collect::<Vec<_>>()
+            disk(&status, None).iter().map(|f| f.level).collect::<Vec<_>>()
         };
         assert_eq!(levels(89, LITTLE_SPACE, None), [Level::Ok]);
         assert_eq!(levels(90, LITTLE_SPACE, None), [Level::Warning]);

@@ -1,40 +1,48 @@
 //! `doctor`. It changes nothing; each finding comes with what to run.
 
+mod finding;
 mod health;
 mod socket;
-mod units;
+mod startup;
+mod systemd;
 
-use std::path::Path;
+use gqlcache_client::Connection;
+use gqlcache_client::protocol::GetStatus;
 
-use gqlcache_client::protocol::{self, GetStatus};
-use serde::Serialize;
-
-use self::units::Units;
-use crate::daemon::Target;
+use self::finding::{Finding, Level};
+use self::systemd::Units;
+use crate::daemon::{self, Target};
 use crate::failure::{Exit, Result};
 use crate::output::Output;
-use crate::output::text::{BAD, BOLD, GOOD, Text, WARN, shell_word};
+use crate::platform::shell;
 
 pub async fn run(target: &Target, out: &mut Output) -> Result {
-    let named = target.socket.clone().or_else(protocol::socket::from_env);
-    let sockets = named.map_or_else(protocol::socket::candidates, |path| vec![path]);
-    let units = Units::ask(&sockets).await;
+    let path = target.socket_path();
+    let units = Units::ask(&path).await;
 
-    let mut findings = Vec::new();
-    let connection = socket::reach(target, &sockets, &units, &mut findings).await;
+    let (connection, mut findings) = socket::reach(target, &path, &units).await;
     if let Some(connection) = &connection {
-        findings.push(health::versions(connection.welcome(), &units));
-        match connection.call(GetStatus {}).await {
-            Ok(status) => {
-                findings.extend(health::permissions(&status, connection.socket()));
-                findings.extend(health::disk(&status, &units));
-            }
+        match check_daemon(connection, &units).await {
+            Ok(found) => findings.extend(found),
             Err(error) => {
-                findings.push(Finding::error("daemon", error.to_string()).fix(units.restart()))
+                findings.push(Finding::error("daemon", error.message).fix(units.restart()))
             }
         }
     }
     findings.extend(units.findings(connection.is_some()));
+    if target.named_socket().is_none() {
+        findings.extend(socket::choice(connection.is_some()));
+    }
+    if connection.is_none() {
+        findings.extend(startup::log());
+    }
+    if let Some(bad) = startup::configuration(&path, &units, connection.is_some()).await {
+        if connection.is_none() {
+            // Starting or restarting the daemon cannot help until the file is corrected.
+            findings.iter_mut().for_each(|finding| finding.fix = None);
+        }
+        findings.push(bad);
+    }
 
     if out.json {
         out.value(&findings)?;
@@ -48,56 +56,19 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
     })
 }
 
-/// What one check found. `--json` prints these.
-#[derive(Debug, Serialize)]
-struct Finding {
-    check: &'static str,
-    level: Level,
-    message: String,
-    /// A shell command that mends it, or leads on.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    fix: Option<String>,
-}
+async fn check_daemon(connection: &Connection, units: &Units) -> Result<Vec<Finding>> {
+    let status = connection.call(GetStatus {}).await?;
+    let state = daemon::health(connection).await?;
+    let restart =
+        if state.on_demand { "gqlcache stop; gqlcache start".into() } else { units.restart() };
+    let logs = state.log_file.as_deref().map(shell::show_end).or_else(|| units.logs());
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "lowercase")]
-enum Level {
-    Ok,
-    Warning,
-    Error,
-}
-
-impl Finding {
-    fn ok(check: &'static str, message: impl Into<String>) -> Self {
-        Self { check, level: Level::Ok, message: message.into(), fix: None }
-    }
-
-    fn warning(check: &'static str, message: impl Into<String>) -> Self {
-        Self { level: Level::Warning, ..Self::ok(check, message) }
-    }
-
-    fn error(check: &'static str, message: impl Into<String>) -> Self {
-        Self { level: Level::Error, ..Self::ok(check, message) }
-    }
-
-    fn fix(self, command: impl Into<String>) -> Self {
-        Self { fix: Some(command.into()), ..self }
-    }
-
-    fn print(&self, out: &mut Output) -> Result<()> {
-        let level = match self.level {
-            Level::Ok => Text::styled(GOOD, "ok     "),
-            Level::Warning => Text::styled(WARN, "warning"),
-            Level::Error => Text::styled(BAD, "error  "),
-        };
-        out.paragraph(level + "  ", &format!("{}: {}", self.check, self.message))?;
-        match &self.fix {
-            Some(fix) => out.line(Text::from("         run: ") + Text::styled(BOLD, fix)),
-            None => Ok(()),
-        }
-    }
-}
-
-fn word(path: &Path) -> String {
-    shell_word(&path.to_string_lossy())
+    let mut findings = vec![health::versions(connection.welcome(), restart)];
+    findings.extend(health::permissions(&status, connection.socket()));
+    findings.extend(health::disk(&status, logs.clone()));
+    findings
+        .extend(state.incidents.iter().map(|incident| health::incident(incident, logs.clone())));
+    findings.extend(state.queues.iter().map(health::queue));
+    findings.extend(state.log_file.map(|file| Finding::ok("log", format!("it is in {file}"))));
+    Ok(findings)
 }

@@ -78,7 +78,7 @@ impl Node {
             "{" => Self::Object(
                 std::iter::from_fn(|| Some((Self::read(tokens)?, Self::read(tokens)?))).collect(),
             ),
-            // Where Rust has no such value (`1e999`, half a surrogate pair), the text stands in.
+            // A scalar that serde cannot hold (`1e999`, half a surrogate pair) is compared as text.
             text => Self::Scalar(
                 serde_json::from_str(text).unwrap_or_else(|_| text.into()),
                 text.into(),

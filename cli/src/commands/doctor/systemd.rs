@@ -1,19 +1,19 @@
 //! What systemd says of the units, and the commands that start and restart the daemon.
 
-use std::path::{Path, PathBuf};
-use std::process::Stdio;
-use std::time::Duration;
+use std::path::Path;
 
 use gqlcache_client::protocol::socket;
 use tokio::process::Command;
 
-use super::{Finding, word};
+use super::finding::{Finding, quoted};
+use crate::daemon::program;
+use crate::platform::shell;
 
 const CHECK: &str = "units";
 const SOCKET: &str = "gqlcached.socket";
 const SERVICE: &str = "gqlcached.service";
 
-/// The units behind the sockets in question.
+/// The units behind the socket in question.
 pub enum Units {
     NoSystemd,
     NotInstalled,
@@ -24,21 +24,16 @@ pub enum Units {
 pub struct Unit(String);
 
 impl Units {
-    /// Finds the user's units or else the system's, if they listen on one of `sockets`.
-    pub async fn ask(sockets: &[PathBuf]) -> Self {
+    /// Finds the user's units or else the system's, if they listen on `path`.
+    pub async fn ask(path: &Path) -> Self {
         let mut found = Self::NoSystemd;
         for system in [false, true] {
             let Some((socket, service)) = show(system).await else { continue };
-            let listens_on = |path: &PathBuf| {
-                socket
-                    .get("Listen")
-                    .strip_suffix(" (Stream)")
-                    .is_some_and(|at| path == Path::new(at))
-            };
+            let listens_at = socket.get("Listen").strip_suffix(" (Stream)").map(Path::new);
             // systemd does not read a masked unit, and so cannot say where it would listen.
-            let usual = if system { socket::SYSTEM.into() } else { socket::user() };
-            let masked = socket.get("LoadState") == "masked" && sockets.contains(&usual);
-            if masked || sockets.iter().any(listens_on) {
+            let usual = if system { socket::system() } else { Some(socket::user()) };
+            let masked = socket.get("LoadState") == "masked" && usual.as_deref() == Some(path);
+            if masked || listens_at == Some(path) {
                 let in_use = socket.get("ActiveState") != "inactive";
                 let units = Self::Installed { system, socket, service };
                 if in_use {
@@ -66,7 +61,7 @@ impl Units {
             }
             Self::NotInstalled => {
                 let message =
-                    "none is installed for this socket, so nothing starts the daemon on demand";
+                    "none is installed for this socket, so systemd does not start the daemon";
                 return vec![Finding::warning(CHECK, message)];
             }
             Self::Installed { socket, service, .. } => (socket, service),
@@ -95,25 +90,32 @@ impl Units {
         findings
     }
 
+    pub fn is_system(&self) -> bool {
+        matches!(self, Self::Installed { system: true, .. })
+    }
+
+    /// The command that starts a daemon on `path`.
     pub fn start(&self, path: &Path) -> String {
         match self {
             Self::Installed { socket, .. } if socket.get("ActiveState") == "inactive" => {
                 self.systemctl(&format!("enable --now {SOCKET}"))
             }
             Self::Installed { .. } => self.systemctl(&format!("restart {SOCKET}")),
-            _ if path == socket::user() => "gqlcached".into(),
-            _ => format!("gqlcached --socket {}", word(path)),
+            _ if path == socket::user() => "gqlcache start".into(),
+            _ => format!("gqlcached --socket {}", quoted(path)),
         }
     }
 
-    /// Without units the user started it, and knows best how; this finds the process.
+    /// The command that restarts the daemon. Without units it only finds the process, since the
+    /// user knows best how that was started.
     pub fn restart(&self) -> String {
         match self {
             Self::Installed { .. } => self.systemctl(&format!("restart {SERVICE}")),
-            _ => "pgrep -a gqlcached  # then end that process, and start it again".into(),
+            _ => format!("{}  # then end that process, and start it again", shell::FIND_DAEMON),
         }
     }
 
+    /// The command that shows the journal of the units.
     pub fn logs(&self) -> Option<String> {
         let Self::Installed { system, .. } = self else { return None };
         let journalctl = if *system { "sudo journalctl" } else { "journalctl --user" };
@@ -137,13 +139,10 @@ impl Unit {
 
 /// The socket unit and the service, if there is a systemd to ask.
 async fn show(system: bool) -> Option<(Unit, Unit)> {
-    let output = Command::new("systemctl")
-        .args([if system { "--system" } else { "--user" }, "show", SOCKET, SERVICE])
-        .arg("--property=LoadState,ActiveState,UnitFileState,Result,Listen")
-        .stdin(Stdio::null())
-        .kill_on_drop(true)
-        .output();
-    let output = tokio::time::timeout(Duration::from_secs(10), output).await.ok()?.ok()?;
+    let mut command = Command::new("systemctl");
+    command.args([if system { "--system" } else { "--user" }, "show", SOCKET, SERVICE]);
+    command.arg("--property=LoadState,ActiveState,UnitFileState,Result,Listen");
+    let output = program::run(&mut command).await?;
     let text = String::from_utf8_lossy(&output.stdout);
     let (socket, service) = text.split_once("\n\n").filter(|_| output.status.success())?;
     Some((Unit(socket.into()), Unit(service.into())))

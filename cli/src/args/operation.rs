@@ -1,23 +1,24 @@
 //! The ways to name a query and its variables on the command line.
 
-use gqlcache_client::protocol::{GetEntry, Json};
+use gqlcache_client::protocol::Json;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use crate::daemon::{Access, Cache, Settings};
+use super::{parse, variables};
+use crate::daemon::{Access, Cache, Settings, keys};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
-use crate::json::{self, Members};
-use crate::{entries, variables};
+use crate::json::Members;
+use crate::output::Output;
 
 #[derive(Debug, clap::Args)]
 pub struct OperationArgs {
-    /// GraphQL text, @FILE, - for stdin, or the start of a key from `ls` [default: stdin]
+    /// GraphQL text, @FILE, - for stdin, or the start of a key from `ls` or `logs` [default: stdin]
     query: Option<String>,
 
     /// Set a variable. VALUE is JSON where it reads as JSON, unless the variable is a String or an
     /// ID; otherwise it is text
-    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = variables::parse_pair)]
+    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = parse::variable)]
     vars: Vec<(String, String)>,
 
     /// The variables as a JSON object, or @FILE
@@ -38,8 +39,8 @@ pub struct Operation {
     pub operation_name: Option<String>,
 }
 
-/// The arguments, read and checked as far as that needs no daemon.
-pub struct Draft {
+/// The arguments once they are read and checked. A key has yet to be looked up.
+pub struct PendingOperation {
     source: Source,
     vars: Vec<(String, String)>,
     variables: Option<Json>,
@@ -52,27 +53,27 @@ enum Source {
 }
 
 impl OperationArgs {
-    pub fn read(self) -> Result<Draft> {
+    pub fn read(self) -> Result<PendingOperation> {
         let input = Input::argument("the query", self.query.as_deref())?;
         let text = input.text.trim();
         let source = if text.is_empty() {
             return Err(Failure { exit: Exit::Usage, ..input.wrong("it is empty") });
-        } else if let Ok(prefix) = entries::parse_key_prefix(text) {
+        } else if let Ok(prefix) = parse::key_prefix(text) {
             Source::KeyPrefix(prefix)
         } else if !text.contains('{') {
             return Err(input.wrong("it is neither GraphQL nor the start of a key"));
-        } else if json::tokens(text).take(2).map(str::as_bytes).map(|t| t[0]).eq(*b"{\"") {
+        } else if is_request_body(text) {
             let body = serde_json::from_str(&input.text);
             Source::Given(body.map_err(|e| input.wrong(format_args!("not a request body: {e}")))?)
         } else {
             Source::Given(Operation { query: input.text, ..Default::default() })
         };
         let variables = Input::object_argument("--variables", self.variables.as_deref())?;
-        Ok(Draft { source, vars: self.vars, variables, operation_name: self.operation })
+        Ok(PendingOperation { source, vars: self.vars, variables, operation_name: self.operation })
     }
 }
 
-impl Draft {
+impl PendingOperation {
     /// How to open the cache for a write. Only a cache that exists can have an entry to name.
     pub fn access(&self, settings: Settings) -> Access {
         match self.source {
@@ -81,34 +82,46 @@ impl Draft {
         }
     }
 
-    /// Looks a key up, and lays `--variables` and then `--var` over the variables that came with it.
-    pub async fn resolve(self, cache: &Cache) -> Result<Operation> {
+    /// Looks a key up, and lays `--variables` and then `--var` over the variables that came with
+    /// the query. Warns of each that the operation does not have.
+    pub async fn resolve(self, cache: &Cache, out: &mut Output) -> Result<Operation> {
         let base = match self.source {
             Source::Given(operation) => operation,
             Source::KeyPrefix(prefix) => {
-                let key = entries::find_key(cache, &prefix).await?;
-                let entry = cache.call(GetEntry { key }).await?;
-                Operation {
-                    query: entry.query,
-                    variables: Some(entry.variables),
-                    operation_name: None,
-                }
+                let source = keys::query_of(cache, &prefix).await?;
+                let variables = Some(source.variables);
+                Operation { query: source.query, variables, operation_name: None }
             }
         };
         let operation_name = self.operation_name.or(base.operation_name);
-        let typed = self.vars.iter().map(|(name, text)| {
-            let declared = variables::declared_type(&base.query, operation_name.as_deref(), name);
-            Ok((name, RawValue::from_string(variables::value(text, declared))?))
-        });
-        let typed = typed.collect::<Result<Vec<_>>>()?;
+        let known = variables::Known::in_operation(&base.query, operation_name.as_deref());
 
-        let mut merged = Members::default();
-        for object in [&base.variables, &self.variables].into_iter().flatten() {
-            let members = object.parse::<Option<Members>>()?.unwrap_or_default();
-            members.0.iter().for_each(|(name, value)| merged.set(name, value));
+        let mut typed = Vec::new();
+        for (name, text) in &self.vars {
+            typed.push((name, RawValue::from_string(variables::value(text, known.type_of(name)))?));
         }
-        typed.iter().for_each(|(name, value)| merged.set(name, value));
+        let mut given = members(&self.variables)?;
+        typed.iter().for_each(|(name, value)| given.set(name, value));
+
+        let mut merged = members(&base.variables)?;
+        for (name, value) in &given.0 {
+            if let Some(warning) = known.warning_if_unknown(name) {
+                out.warn(&warning);
+            }
+            merged.set(name, value);
+        }
         let variables = (!merged.0.is_empty()).then(|| Json::from_value(&merged)).transpose()?;
         Ok(Operation { query: base.query, variables, operation_name })
     }
+}
+
+/// A JSON object opens with a brace and a string, which no GraphQL document does.
+fn is_request_body(text: &str) -> bool {
+    text.strip_prefix('{').is_some_and(|rest| rest.trim_ascii_start().starts_with('"'))
+}
+
+/// The members of an object that may be absent or null.
+fn members(object: &Option<Json>) -> Result<Members<'_>> {
+    let Some(object) = object else { return Ok(Members::default()) };
+    Ok(object.parse::<Option<Members>>()?.unwrap_or_default())
 }
