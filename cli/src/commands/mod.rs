@@ -9,6 +9,7 @@ macro_rules! examples {
 
 mod activity;
 mod call;
+mod contents;
 mod doctor;
 mod explain;
 mod generate;
@@ -67,6 +68,9 @@ pub enum Command {
     Query(query::Args),
     Explain(explain::Args),
     Object(object::Args),
+    Objects(contents::ObjectsArgs),
+    Values(contents::ValuesArgs),
+    Du(contents::DuArgs),
     Watch(get::WatchArgs),
     Monitor(activity::MonitorArgs),
     /// Show hit rates and latency by operation and by app, and misses by cause
@@ -101,6 +105,9 @@ impl Command {
             Self::Query(args) => query::run(args, target, out).await,
             Self::Explain(args) => explain::run(args, target, out).await,
             Self::Object(args) => object::run(args, target, out).await,
+            Self::Objects(args) => contents::objects(args, target, out).await,
+            Self::Values(args) => contents::values(args, target, out).await,
+            Self::Du(args) => contents::du(args, target, out).await,
             Self::Watch(args) => get::watch(args, target, out).await,
             Self::Monitor(args) => activity::monitor(args, target, out).await,
             Self::Stats => stats::run(target, out).await,
