@@ -18,6 +18,7 @@ mod ls;
 mod object;
 mod put;
 mod query;
+mod queue;
 mod remove;
 mod stats;
 mod status;
@@ -71,6 +72,7 @@ pub enum Command {
     Objects(contents::ObjectsArgs),
     Values(contents::ValuesArgs),
     Du(contents::DuArgs),
+    Queue(queue::Args),
     Watch(get::WatchArgs),
     Monitor(activity::MonitorArgs),
     /// Show hit rates and latency by operation and by app, and misses by cause
@@ -108,6 +110,7 @@ impl Command {
             Self::Objects(args) => contents::objects(args, target, out).await,
             Self::Values(args) => contents::values(args, target, out).await,
             Self::Du(args) => contents::du(args, target, out).await,
+            Self::Queue(args) => queue::run(args, target, out).await,
             Self::Watch(args) => get::watch(args, target, out).await,
             Self::Monitor(args) => activity::monitor(args, target, out).await,
             Self::Stats => stats::run(target, out).await,
