@@ -22,6 +22,7 @@ mod queue;
 mod remove;
 mod stats;
 mod status;
+mod top;
 mod transfer;
 
 use clap::CommandFactory;
@@ -35,7 +36,7 @@ const FOOT: &str = concat!(
         "gqlcache status",
         "gqlcache ls -n shop --sort size",
         "gqlcache explain @book.graphql --var id=7",
-        "gqlcache monitor",
+        "gqlcache top",
     ],
     "\n\nExit status: 0 success, 1 miss, 2 usage, 3 no daemon, 4 any other failure."
 );
@@ -60,6 +61,9 @@ pub enum Command {
     /// Show the daemon, the connected apps, memory and disk use, queues and incidents
     #[command(after_help = examples!["gqlcache status", "gqlcache status --json | jq .apps"])]
     Status,
+    /// Follow a cache on one live screen: apps, requests, misses, entries and the queue
+    #[command(after_help = examples!["gqlcache top", "gqlcache top -n shop"])]
+    Top,
     /// List the caches
     #[command(after_help = examples!["gqlcache caches", "gqlcache caches -n shop --json"])]
     Caches,
@@ -100,6 +104,7 @@ impl Command {
     pub async fn run(self, target: &Target, out: &mut Output) -> Result {
         match self {
             Self::Status => status::status(target, out).await,
+            Self::Top => top::run(target, out).await,
             Self::Caches => status::caches(target, out).await,
             Self::Ls(args) => ls::run(args, target, out).await,
             Self::Get(args) => get::get(args, target, out).await,
