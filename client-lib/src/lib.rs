@@ -21,8 +21,10 @@
 //! | To | Use |
 //! |---|---|
 //! | fetch through the cache | [`Client::query`], [`Client::watch_query`], [`Client::mutate`] |
+//! | mutate while offline | [`Client::enqueue`], [`Client::watch_queue`] |
+//! | bring the daemon along | [`ClientBuilder::bundled_daemon`] |
 //! | fetch by yourself | [`Client::get_with_lease`], [`Client::put`], [`Client::watch`] |
-//! | edit the graph | [`Client::update_query`], [`Client::modify`], [`Client::evict`], [`Layer`] |
+//! | edit the graph | [`Client::update_query`], [`Client::edit_list`], [`Client::evict`], [`Layer`] |
 //! | share local state | [`Client::set_value`], [`Client::watch_value`] |
 //! | log out | [`Client::purge`] |
 //! | do without async | [`blocking`] |
@@ -36,51 +38,33 @@
 //! - `graphql_client`: `Operation::graphql_client`, for that crate's generated queries.
 //! - `cynic`: its operations convert into [`Operation`].
 
+mod base;
 pub mod blocking;
 mod client;
 mod connection;
-mod document;
-mod error;
+mod graphql;
 #[cfg(feature = "http")]
 pub mod http;
-mod link;
-mod mailbox;
 mod operation;
-mod response;
-mod target;
+mod platform;
+mod session;
 pub mod transport;
-mod watch;
 
-use std::hash::{BuildHasher as _, RandomState};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
-
-pub use client::{Cached, Client, ClientBuilder, Layer, Lease, Read, WatchQuery};
-pub use connection::{ConnectOptions, Connection, Notifications};
-pub use error::{Error, Result};
+pub use base::error::{Error, Result};
+pub use base::event::{Change, Event, QueueCounts};
+pub use base::graphql_error::GraphQlError;
+pub use client::{
+    Cached, Client, ClientBuilder, Events, Lease, QueueWatch, Queued, Read, Response, Source,
+    Watch, WatchQuery,
+};
+pub use connection::{ConnectOptions, Connection, Notifications, start_daemon};
 pub use gqlcache_protocol as protocol;
 pub use gqlcache_protocol::{
     CacheSize, Cause, Collected, ErrorKind, Evicted, Json, LeaseMode, Modified, PageNames,
     Pagination, Reason, Status, Stored, Written,
 };
-pub use operation::{FetchPolicy, Fragment, Operation};
-pub use response::{GraphQlError, Response, Source};
-pub use target::{Edit, Eviction, Invalidation};
-pub use watch::{Change, Event, Events, Watch};
-
-/// Locks a mutex, poisoned or not: one panic in an app must not take the cache with it.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn millis(duration: Duration) -> u64 {
-    duration.as_millis().try_into().unwrap_or(u64::MAX)
-}
-
-/// Between half and all of `delay`, so that apps which failed together do not retry together.
-fn jitter(delay: Duration) -> Duration {
-    delay / 200 * (100 + (RandomState::new().hash_one(()) % 101) as u32)
-}
+pub use operation::{Edit, Eviction, FetchPolicy, Fragment, Invalidation, ListEdit, Operation};
+pub use session::Layer;
 
 /// Compiles the examples in the manual.
 #[cfg(all(doctest, feature = "http"))]

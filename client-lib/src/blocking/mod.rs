@@ -1,6 +1,6 @@
 //! The same client for apps with no async runtime.
 //!
-//! It keeps one thread, on which it reconnects, refreshes and runs watches.
+//! It keeps one thread, on which it reconnects, refreshes, runs watches and sends the queue.
 //!
 //! ```
 //! use gqlcache_client::{Client, Response};
@@ -36,10 +36,11 @@ use serde::de::DeserializeOwned;
 use worker::Worker;
 
 use crate::protocol::{self, Method};
+use crate::transport::ServerResponse;
 use crate::{
     CacheSize, Cached, ClientBuilder, Collected, Edit, Error, Events, Evicted, Eviction, Fragment,
-    Invalidation, Json, Layer, Lease, LeaseMode, Modified, Operation, Read, Response, Result,
-    Stored, Watch, WatchQuery, Written,
+    Invalidation, Json, Layer, Lease, LeaseMode, ListEdit, Modified, Operation, QueueWatch, Queued,
+    Read, Response, Result, Stored, Watch, WatchQuery, Written,
 };
 
 /// A [`Client`](crate::Client) whose methods block. It comes from
@@ -88,10 +89,17 @@ impl Client {
         fn fetch_more[T: DeserializeOwned](query: impl Into<Operation<T>>, variables: impl Serialize)
             -> Result<Response<T>>;
 
+        fn enqueue[T](mutation: impl Into<Operation<T>>) -> Result<Queued<T>>;
+        fn queue() -> Result<protocol::QueueList>;
+        fn retry(id: &str) -> Result<bool>;
+        fn dismiss(id: &str) -> Result<bool>;
+
         fn get[T: DeserializeOwned](query: impl Into<Operation<T>>) -> Result<Cached<T>>;
         fn get_with_lease[T: DeserializeOwned](query: impl Into<Operation<T>>, mode: LeaseMode)
             -> Result<Cached<T>>;
         fn put[T: Serialize](operation: impl Into<Operation<T>>, data: &T) -> Result<Stored>;
+        fn put_response[T](operation: impl Into<Operation<T>>, response: &ServerResponse)
+            -> Result<Stored>;
         fn invalidate(what: impl Into<Invalidation>) -> Result<Written>;
         fn prepare[T](operation: impl Into<Operation<T>>) -> Result<protocol::Prepared>;
         fn explain[T](query: impl Into<Operation<T>>) -> Result<protocol::Explanation>;
@@ -111,6 +119,7 @@ impl Client {
         fn modify_with[T: Serialize + DeserializeOwned](
             edit: impl Into<Edit>, fields: &[&str], change: impl FnMut(T) -> Option<T>
         ) -> Result<Option<Modified>>;
+        fn edit_list(edit: ListEdit) -> Result<Modified>;
         fn evict(what: impl Into<Eviction>) -> Result<Evicted>;
         fn identify(object: &impl Serialize) -> Result<Option<String>>;
         fn retain(id: &str) -> Result<()>;
@@ -137,11 +146,13 @@ impl Client {
         fn watch[T](query: impl Into<Operation<T>>) -> Iter<Watch<T>>;
         fn watch_fragment[T](fragment: impl Into<Fragment<T>>) -> Iter<Watch<T>>;
         fn watch_value[T](name: &str) -> Iter<Watch<T>>;
+        fn watch_queue() -> Iter<QueueWatch>;
         fn events() -> Iter<Events>;
     }
 
     mirror! { unchanged:
         fn layer() -> Layer;
+        fn send_now() -> ();
         fn pause() -> ();
         fn resume() -> ();
         fn is_paused() -> bool;
@@ -152,6 +163,16 @@ impl Client {
     /// As [`Lease::put`].
     pub fn put_leased(&self, lease: Lease, data: &impl Serialize) -> Result<Stored> {
         self.block_on(lease.put(data))
+    }
+
+    /// As [`Lease::put_response`].
+    pub fn put_leased_response(&self, lease: Lease, response: &ServerResponse) -> Result<Stored> {
+        self.block_on(lease.put_response(response))
+    }
+
+    /// As [`Queued::response`].
+    pub fn response_of<T: DeserializeOwned>(&self, queued: Queued<T>) -> Result<Response<T>> {
+        self.block_on(queued.response())
     }
 
     /// The async client behind this one, for [`spawn`](Self::spawn).
@@ -166,8 +187,15 @@ impl Client {
         self.worker.handle.spawn(future);
     }
 
-    fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
+    /// Runs a future on the calling thread, within the client's runtime. Unlike tokio's own, it may
+    /// be called from within another runtime, and leaves nothing behind on the thread.
+    pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
         self.worker.block_on(future)
+    }
+
+    /// The runtime on the client's thread.
+    pub fn runtime(&self) -> &tokio::runtime::Handle {
+        &self.worker.handle
     }
 
     fn iter<S>(&self, stream: S) -> Iter<S> {

@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
-use crate::lock;
+use crate::base::lock;
 
 #[derive(Debug)]
 pub(super) struct Worker {

@@ -5,12 +5,16 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::queue::Sending;
+use super::server::Server;
 use super::{Client, Shared};
-use crate::link::Link;
+use crate::base::time::millis;
+use crate::graphql::EffectTargets;
 use crate::operation::to_json;
 use crate::protocol::{Open, PageNames, Pagination};
-use crate::transport::{AnyTransport, Transport};
-use crate::{ConnectOptions, Error, FetchPolicy, Result, millis};
+use crate::session::{Limits, RunningSession};
+use crate::transport::Transport;
+use crate::{ConnectOptions, Error, FetchPolicy, Result};
 
 /// Sets a [`Client`] up. It comes from [`Client::builder`].
 #[derive(Clone)]
@@ -18,15 +22,24 @@ use crate::{ConnectOptions, Error, FetchPolicy, Result, millis};
 pub struct ClientBuilder {
     open: Open,
     connect: ConnectOptions,
-    transport: Option<Arc<dyn AnyTransport>>,
+    server: Server,
     policy: FetchPolicy,
     deadline: Duration,
     timeout: Duration,
+    send_queued: Option<bool>,
     error: Option<Error>,
 }
 
 /// Stands in for longer waits, which would overflow a point in time.
 const FOREVER: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
+
+impl Client {
+    /// Starts a client of the cache `namespace`, which stands for one API and one account. Apps of
+    /// one OS user that name the same namespace share their data.
+    pub fn builder(namespace: impl Into<String>) -> ClientBuilder {
+        ClientBuilder::from_params(Open { namespace: namespace.into(), ..Open::default() })
+    }
+}
 
 impl ClientBuilder {
     /// Starts from the protocol's own parameters for `open`.
@@ -34,17 +47,18 @@ impl ClientBuilder {
         Self {
             open,
             connect: ConnectOptions::new(),
-            transport: None,
+            server: Server::default(),
             policy: FetchPolicy::default(),
             deadline: Duration::from_millis(500),
             timeout: Duration::from_secs(5),
+            send_queued: None,
             error: None,
         }
     }
 
     /// How `query`, `watch_query` and `mutate` reach the server.
     pub fn transport(mut self, transport: impl Transport) -> Self {
-        self.transport = Some(Arc::new(transport));
+        self.server = Server(Some(Arc::new(transport)));
         self
     }
 
@@ -117,20 +131,65 @@ impl ClientBuilder {
         Self { connect: self.connect.trust_uid(uid), ..self }
     }
 
+    /// Starts this `gqlcached` where the machine has no daemon, or an older one that another app
+    /// started. The daemon outlives the app, and exits when it is idle.
+    ///
+    /// Nothing is started where a socket is named, here or in `$GQLCACHE_SOCKET`, or where the
+    /// system's service is in use. A query waits for the start no longer than its
+    /// [`deadline`](Self::deadline).
+    pub fn daemon(self, program: impl Into<PathBuf>) -> Self {
+        Self { connect: self.connect.daemon(program), ..self }
+    }
+
+    /// [`daemon`](Self::daemon), with the `gqlcached` that lies beside this executable.
+    pub fn bundled_daemon(self) -> Self {
+        Self { connect: self.connect.bundled_daemon(), ..self }
+    }
+
+    /// Whether this client sends the mutations in the namespace's [queue](Client::enqueue), through
+    /// its own transport and whichever app queued them.
+    ///
+    /// Unless set, it begins when it first enqueues or retries one. With `true` it begins at once,
+    /// so that what the last run left is sent too.
+    pub fn send_queued(self, send: bool) -> Self {
+        Self { send_queued: Some(send), ..self }
+    }
+
     /// Makes the client, which connects in the background. No daemon is no error:
     /// [`Client::ready`] tells whether there is one.
     ///
     /// It must be called within a tokio runtime that has I/O and time enabled.
     pub fn build(self) -> Result<Client> {
-        let Self { open, connect, transport, policy, deadline, timeout, error } = self;
+        let Self { open, connect, server, policy, deadline, timeout, send_queued, error } = self;
         error.map_or(Ok(()), Err)?;
         let runtime = tokio::runtime::Handle::try_current().map_err(|_| {
             Error::Usage("`build` needs a tokio runtime; without one, use `build_blocking`".into())
         })?;
-        let link = Link::new(deadline, timeout);
-        let supervisor = runtime.spawn(link.clone().supervise(connect, open)).abort_handle();
-        let refreshes = Default::default();
-        Ok(Client(Arc::new(Shared { link, transport, policy, runtime, supervisor, refreshes })))
+        if send_queued == Some(true) {
+            server.transport()?;
+        }
+        let client = Client(Arc::new(Shared {
+            effect_targets: open
+                .policies
+                .as_ref()
+                .map(EffectTargets::of_policies)
+                .unwrap_or_default(),
+            running: Arc::new(RunningSession::start(
+                &runtime,
+                Limits { deadline, timeout },
+                connect,
+                open,
+            )),
+            sending: Sending::new(send_queued != Some(false)),
+            refreshes: Default::default(),
+            server,
+            policy,
+            runtime,
+        }));
+        if send_queued == Some(true) {
+            client.start_sending();
+        }
+        Ok(client)
     }
 }
 

@@ -7,13 +7,14 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::link::{LeaseGuard, Patience};
 use crate::operation::Spec;
 use crate::protocol::{
-    Explain, Explanation, Get, Invalidate, LeaseMode, Prepare, Prepared, Put, Status, Stored,
+    Explanation, Get, Invalidate, LeaseMode, OperationKind, Prepared, PutWith, Status, Stored,
     Written,
 };
-use crate::{Change, Client, Invalidation, Json, Operation, Result};
+use crate::session::{LeaseGuard, Wait};
+use crate::transport::ServerResponse;
+use crate::{Change, Client, Invalidation, Json, Operation, Result, graphql};
 
 /// What the cache knows of a query.
 #[derive(Debug)]
@@ -34,8 +35,8 @@ pub struct Lease(Box<LeaseInner>);
 
 struct LeaseInner {
     client: Client,
+    /// With the epoch at which the lease was asked for.
     spec: Spec,
-    epoch: u64,
     document: Option<String>,
     guard: LeaseGuard,
 }
@@ -92,53 +93,91 @@ impl Client {
         data: &T,
     ) -> Result<Stored> {
         let (spec, data) = (operation.into().into_spec()?, Json::from_value(data)?);
-        let epoch = self.link().ready(Patience::Full).await?;
-        self.send_put(spec.put(data, epoch), None).await
+        self.send_put(move |epoch| spec.put(data.clone(), epoch), None).await
+    }
+
+    /// Records a whole response, with its errors and what its headers said. The cache takes the
+    /// objects from one that has errors, and forgets what the server now forbids. One that the
+    /// server forbids storing changes nothing.
+    pub async fn put_response<T>(
+        &self,
+        operation: impl Into<Operation<T>>,
+        response: &ServerResponse,
+    ) -> Result<Stored> {
+        self.send_response(operation.into().into_spec()?, response, None).await
     }
 
     /// Makes answers stale, in every app. Their `watch_query`s fetch again.
     pub async fn invalidate(&self, what: impl Into<Invalidation>) -> Result<Written> {
         let params = what.into().into_params()?;
-        let epoch = self.write_epoch(None).await?;
-        self.call(Invalidate { epoch, ..params }).await
+        let params = move |epoch| Invalidate { epoch: Some(epoch), ..params.clone() };
+        self.session().write(Wait::Timeout, params).await
     }
 
     /// The document to send to a server, with `__typename` added and client-only parts removed.
     pub async fn prepare<T>(&self, operation: impl Into<Operation<T>>) -> Result<Prepared> {
-        let Spec { document, name, .. } = operation.into().into_spec()?;
-        self.call(Prepare { query: document, operation_name: name }).await
+        self.call(operation.into().into_spec()?.prepare()).await
     }
 
     /// Why [`get`](Self::get) answers as it does.
     pub async fn explain<T>(&self, query: impl Into<Operation<T>>) -> Result<Explanation> {
-        let Get { query, variables, operation_name, max_age_ms, .. } =
-            query.into().into_spec()?.get();
-        self.call(Explain { query, variables, operation_name, max_age_ms }).await
+        self.call(query.into().into_spec()?.explain()).await
     }
 
     async fn get_cached<T: DeserializeOwned>(
         &self,
-        spec: Spec,
+        mut spec: Spec,
         lease: Option<LeaseMode>,
     ) -> Result<Cached<T>> {
-        let epoch = self.link().ready(Patience::Full).await?;
+        let session = self.session();
         let params = Get { lease, document: lease.is_some(), ..spec.get() };
-        let (answer, guard) = self.link().get(params, Patience::Full).await?;
+        let (ready, answered) = (session.ready(Wait::Timeout), session.get(params, Wait::Timeout));
+        spec.epoch.get_or_insert(ready.await?);
+        let (answer, guard) = answered.await?;
         let Change { status, data, age, .. } = Change::from_answer(&answer).parse()?;
         let lease = guard.map(|guard| {
-            let (client, document) = (self.clone(), answer.document);
-            Lease(Box::new(LeaseInner { client, spec, epoch, document, guard }))
+            Lease(Box::new(LeaseInner {
+                client: self.clone(),
+                spec,
+                document: answer.document,
+                guard,
+            }))
         });
         Ok(Cached { status, data, age, lease })
     }
 
-    async fn send_put(&self, mut put: Put, guard: Option<LeaseGuard>) -> Result<Stored> {
-        if self.is_paused() {
-            put.persist = Some(false);
+    async fn send_response(
+        &self,
+        spec: Spec,
+        response: &ServerResponse,
+        guard: Option<LeaseGuard>,
+    ) -> Result<Stored> {
+        if response.no_store {
+            return Ok(Stored::default());
         }
+        let is_query = graphql::is_query(&spec.document, spec.name.as_deref());
+        let kind = if is_query { OperationKind::Query } else { OperationKind::Mutation };
+        let response = response.clone();
+        self.send_put(move |epoch| spec.put_response(&response, kind, epoch), guard).await
+    }
+
+    /// `params` is given the epoch.
+    async fn send_put(
+        &self,
+        params: impl Fn(u64) -> PutWith + Send + 'static,
+        guard: Option<LeaseGuard>,
+    ) -> Result<Stored> {
         // The guard outlives the call, which may fail or be dropped before anything is sent.
-        put.lease = guard.as_ref().and_then(LeaseGuard::id);
-        let stored = self.link().call(put, Patience::Full).await?;
+        let (is_paused, lease) = (self.is_paused(), guard.as_ref().and_then(LeaseGuard::id));
+        let params = move |epoch| {
+            let mut put = params(epoch);
+            put.lease = lease.clone();
+            if is_paused {
+                put.persist = Some(false);
+            }
+            put
+        };
+        let stored = self.session().write(Wait::Timeout, params).await?;
         guard.map(LeaseGuard::into_id);
         Ok(stored)
     }
@@ -153,8 +192,13 @@ impl Lease {
     /// Records the response's `data`, and wakes those who wait. It undoes nothing that happened
     /// after the lease was given.
     pub async fn put(self, data: &impl Serialize) -> Result<Stored> {
-        let LeaseInner { client, spec, epoch, guard, .. } = *self.0;
-        client.send_put(spec.put(Json::from_value(data)?, epoch), Some(guard)).await
+        self.put_response(&ServerResponse::from_data(Json::from_value(data)?)).await
+    }
+
+    /// [`put`](Self::put) for a whole response, as [`Client::put_response`].
+    pub async fn put_response(self, response: &ServerResponse) -> Result<Stored> {
+        let LeaseInner { client, spec, guard, .. } = *self.0;
+        client.send_response(spec, response, Some(guard)).await
     }
 }
 

@@ -1,31 +1,24 @@
-//! `query`, and the three steps of every fetch: look up, download, keep.
+//! `query`, and the first two steps of every fetch: look up, and download.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::time::Instant;
 
-use crate::link::{Delivery, LeaseGuard, Patience};
+use super::store::Ticket;
+use crate::base::time::Moment;
 use crate::operation::Spec;
-use crate::protocol::{Get, LeaseMode, OperationKind, Stored};
-use crate::transport::{Request, ServerResponse};
-use crate::{Change, Client, Error, FetchPolicy, Json, Operation, Response, Result};
-use crate::{document, millis};
+use crate::protocol::{Get, LeaseMode, OperationKind, Status};
+use crate::session::Wait;
+use crate::transport::ServerResponse;
+use crate::{Change, Client, Error, FetchPolicy, Json, Operation, Response, Result, graphql};
 
 /// What the cache said before a fetch.
 pub(super) struct Lookup {
     pub cached: Option<Response<Json>>,
-    pub ticket: Ticket,
-}
-
-/// All that a fetch needs for its response to be stored safely.
-pub(super) struct Ticket {
-    /// `None` where there is nothing to ask a server.
+    /// What to send. `None` where there is nothing to ask a server.
     pub document: Option<String>,
-    pub lease: Option<LeaseGuard>,
     /// Why the cache gave no answer.
-    pub trouble: Option<Error>,
-    epoch: u64,
-    issued: Instant,
+    trouble: Option<Error>,
+    pub ticket: Ticket,
 }
 
 impl Client {
@@ -49,13 +42,13 @@ impl Client {
         &self,
         query: impl Into<Operation<T>>,
     ) -> Result<Response<T>> {
-        let (spec, policy) = self.settle_options(query.into().into_spec()?);
+        let (spec, policy) = self.with_defaults(query.into().into_spec()?);
         match policy {
             FetchPolicy::CacheFirst | FetchPolicy::CacheAndNetwork => {
                 self.cache_then_network(spec, policy).await
             }
             FetchPolicy::NetworkOnly => self.network_only(&spec).await?.parse(),
-            FetchPolicy::CacheOnly => self.cache_only(spec.get(), Patience::Full).await?.parse(),
+            FetchPolicy::CacheOnly => self.cache_only(&spec).await?.parse(),
             FetchPolicy::NoCache => self.no_cache(&spec).await?.parse(),
         }
     }
@@ -73,17 +66,17 @@ impl Client {
     }
 
     pub(super) async fn fetch_page(&self, spec: Spec) -> Result<Response<Json>> {
-        let (spec, policy) = self.settle_options(spec);
+        let (spec, policy) = self.with_defaults(spec);
         if policy == FetchPolicy::NoCache {
             return self.no_cache(&spec).await;
         }
-        let ticket = self.look_up(&spec, LeaseMode::Always).await.ticket;
-        let response = self.download(&spec, &ticket).await?;
-        let (_, warnings) = self.store(&spec, ticket, &response).await;
-        Response::from_server(response, warnings)
+        let lookup = self.look_up(&spec, LeaseMode::Always).await;
+        let response = self.download(&spec, &lookup).await?;
+        let stored = self.store(&spec, lookup.ticket, &response).await;
+        Response::from_server(response, stored.warnings)
     }
 
-    pub(super) fn settle_options(&self, mut spec: Spec) -> (Spec, FetchPolicy) {
+    pub(super) fn with_defaults(&self, mut spec: Spec) -> (Spec, FetchPolicy) {
         spec.optimistic.get_or_insert(true);
         let policy = spec.policy.unwrap_or(self.0.policy);
         (spec, policy)
@@ -94,155 +87,102 @@ impl Client {
         mut spec: Spec,
         policy: FetchPolicy,
     ) -> Result<Response<T>> {
-        let Lookup { cached, ticket } = self.look_up(&spec, LeaseMode::OnMiss).await;
-        let Some(cached) = cached else {
-            return self.fetch_missing(&spec, ticket).await?.parse();
+        let mut lookup = self.look_up(&spec, LeaseMode::OnMiss).await;
+        let Some(cached) = lookup.cached.take() else {
+            return self.fetch_missing(&spec, lookup).await?.parse();
         };
         // A second look-up may come after a purge, but is still the old account's query.
-        spec.epoch.get_or_insert(ticket.epoch);
+        spec.epoch.get_or_insert(lookup.ticket.epoch);
         if let Ok(response) = cached.parse() {
-            if ticket.lease.is_some() {
-                self.refresh(spec, Some(ticket));
+            if lookup.ticket.lease.is_some() {
+                self.refresh(spec, Some(lookup));
             } else if policy == FetchPolicy::CacheAndNetwork && !response.stale {
                 self.refresh(spec, None);
             }
             return Ok(response);
         }
         // Another app wrote something that this one's types cannot hold.
-        drop(ticket);
+        drop(lookup);
         self.network_only(&spec).await?.parse()
     }
 
-    async fn fetch_missing(&self, spec: &Spec, ticket: Ticket) -> Result<Response<Json>> {
-        let daemon_was_slow = matches!(ticket.trouble, Some(Error::Timeout));
-        match self.fetch(spec, ticket).await {
+    async fn fetch_missing(&self, spec: &Spec, lookup: Lookup) -> Result<Response<Json>> {
+        let daemon_was_slow = matches!(lookup.trouble, Some(Error::Timeout));
+        match self.fetch(spec, lookup).await {
             // With the network down too, a daemon that is only starting is worth the wait.
             Err(error @ Error::Transport(_)) if daemon_was_slow => {
-                self.cache_only(spec.get(), Patience::Full).await.or(Err(error))
+                self.cache_only(spec).await.or(Err(error))
             }
             outcome => outcome,
         }
     }
 
-    fn refresh(&self, spec: Spec, ticket: Option<Ticket>) {
+    fn refresh(&self, spec: Spec, lookup: Option<Lookup>) {
         let (client, running) = (self.clone(), self.0.refreshes.subscribe());
         self.0.runtime.spawn(async move {
             // The caller has its data. After a failure that stays, and the next query tries again.
-            let _ = match ticket {
-                Some(ticket) => client.fetch(&spec, ticket).await,
+            let _ = match lookup {
+                Some(lookup) => client.fetch(&spec, lookup).await,
                 None => client.network_only(&spec).await,
             };
             drop(running);
         });
     }
 
-    async fn cache_only(&self, params: Get, patience: Patience) -> Result<Response<Json>> {
-        let (answer, _) = self.link().get(params, patience).await?;
+    async fn cache_only(&self, spec: &Spec) -> Result<Response<Json>> {
+        let (answer, _) = self.session().get(spec.get(), Wait::Timeout).await?;
         Response::from_cache(Change::from_answer(&answer)).ok_or(Error::NotCached)
     }
 
     async fn network_only(&self, spec: &Spec) -> Result<Response<Json>> {
         match self.look_up(spec, LeaseMode::Always).await {
-            Lookup { cached: Some(local), ticket } if ticket.document.is_none() => Ok(local),
-            Lookup { ticket, .. } => self.fetch(spec, ticket).await,
+            Lookup { cached: Some(local), document: None, .. } => Ok(local),
+            lookup => self.fetch(spec, lookup).await,
         }
     }
 
     pub(super) async fn no_cache(&self, spec: &Spec) -> Result<Response<Json>> {
-        let document = document::for_server(&spec.document, spec.name.as_deref());
-        let response = self.send(spec, document.ok_or(Error::NotCached)?, OperationKind::Query);
-        Response::from_server(response.await?, Vec::new())
+        let document = graphql::for_server(&spec.document, spec.name.as_deref());
+        let request = spec.request(document.ok_or(Error::NotCached)?, OperationKind::Query);
+        Response::from_server(self.0.server.send(request).await?, Vec::new())
     }
 
-    async fn fetch(&self, spec: &Spec, ticket: Ticket) -> Result<Response<Json>> {
-        let response = self.download(spec, &ticket).await?;
-        self.keep(spec, ticket, response).await
+    async fn fetch(&self, spec: &Spec, lookup: Lookup) -> Result<Response<Json>> {
+        let response = self.download(spec, &lookup).await?;
+        self.keep(spec, lookup.ticket, response).await.response
     }
 
-    /// Never fails: without the cache's help, the ticket is for the network alone.
+    /// Asks the cache, and takes a place in the order. Without the cache's help the place is the
+    /// present time.
     pub(super) async fn look_up(&self, spec: &Spec, mode: LeaseMode) -> Lookup {
-        let ready = self.link().ready(Patience::Brief).await;
-        let epoch = self.link().epoch();
+        let session = self.session();
         let params = Get { lease: Some(mode), document: true, ..spec.get() };
-        let outcome = async { ready.map(|_| self.link().get(params, Patience::Brief))?.await };
-        let (cached, document, lease, trouble) = match outcome.await {
+        let (ready, answered) =
+            (session.ready(Wait::Deadline), session.get(params, Wait::Deadline));
+        let epoch = ready.await.unwrap_or_else(|_| session.epoch());
+        let answered = answered.await;
+
+        let ticket = Ticket { lease: None, epoch, issued: Moment::now(), status: Status::Miss };
+        let mut lookup = Lookup { cached: None, document: None, trouble: None, ticket };
+        match answered {
             Ok((answer, lease)) => {
-                (Response::from_cache(Change::from_answer(&answer)), answer.document, lease, None)
+                lookup.cached = Response::from_cache(Change::from_answer(&answer));
+                lookup.document = answer.document;
+                (lookup.ticket.lease, lookup.ticket.status) = (lease, answer.status);
             }
-            Err(error) => (
-                None,
-                document::for_server(&spec.document, spec.name.as_deref()),
-                None,
-                Some(error),
-            ),
+            Err(error) => lookup.trouble = Some(error),
+        }
+        // A purge ends a wait for another app with a bare miss.
+        if lookup.cached.is_none() && lookup.document.is_none() {
+            lookup.document = graphql::for_server(&spec.document, spec.name.as_deref());
+        }
+        lookup
+    }
+
+    pub(super) async fn download(&self, spec: &Spec, lookup: &Lookup) -> Result<ServerResponse> {
+        let Some(document) = lookup.document.clone() else {
+            return Err(lookup.trouble.clone().unwrap_or(Error::NotCached));
         };
-        Lookup {
-            cached,
-            ticket: Ticket { document, lease, trouble, epoch, issued: Instant::now() },
-        }
-    }
-
-    pub(super) async fn download(&self, spec: &Spec, ticket: &Ticket) -> Result<ServerResponse> {
-        match &ticket.document {
-            Some(document) => self.send(spec, document.clone(), OperationKind::Query).await,
-            None => Err(ticket.trouble.clone().unwrap_or(Error::NotCached)),
-        }
-    }
-
-    pub(super) async fn send(
-        &self,
-        spec: &Spec,
-        query: String,
-        kind: OperationKind,
-    ) -> Result<ServerResponse> {
-        let Some(transport) = &self.0.transport else {
-            return Err(Error::Usage(
-                "this needs a server, and the client has no transport".into(),
-            ));
-        };
-        let (operation_name, variables) = (spec.name.clone(), spec.variables.clone());
-        let request =
-            Request { query, operation_name, variables, kind, headers: spec.headers.clone() };
-        transport.send_boxed(request).await.map_err(|error| Error::Transport(error.into()))
-    }
-
-    /// Stores a response, and reads it back. That adds local fields, other pages and whatever was
-    /// written while the request was under way, so the caller sees what every other app now does.
-    pub(super) async fn keep(
-        &self,
-        spec: &Spec,
-        ticket: Ticket,
-        response: ServerResponse,
-    ) -> Result<Response<Json>> {
-        let (stored, warnings) = self.store(spec, ticket, &response).await;
-        let mut response = Response::from_server(response, warnings)?;
-        if stored {
-            let params = Get { max_age_ms: None, ..spec.get() };
-            if let Ok(cached) = self.cache_only(params, Patience::Brief).await {
-                (response.data, response.stale) = (cached.data, cached.stale);
-            }
-        }
-        Ok(response)
-    }
-
-    /// Says whether the response was stored, and gives the warnings.
-    async fn store(
-        &self,
-        spec: &Spec,
-        ticket: Ticket,
-        response: &ServerResponse,
-    ) -> (bool, Vec<String>) {
-        let Some(data) = response.storable() else { return (false, Vec::new()) };
-        let mut put = spec.put(data, ticket.epoch);
-        put.ttl_ms = put.ttl_ms.or(response.max_age.map(millis));
-        let sent = self.link().deliver(Delivery::query(put, ticket.issued), ticket.lease);
-        report(async { self.link().wait(sent?, Patience::Brief).await }.await)
-    }
-}
-
-pub(super) fn report(outcome: Result<Stored>) -> (bool, Vec<String>) {
-    match outcome {
-        Ok(outcome) => (outcome.stored, outcome.warnings),
-        Err(error) => (false, vec![format!("not stored: {error}")]),
+        self.0.server.send(spec.request(document, OperationKind::Query)).await
     }
 }

@@ -6,13 +6,14 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::link::{Claim, LayerId};
+use crate::graphql::TypeNames;
 use crate::operation::Spec;
 use crate::protocol::{
-    self, Collected, Evict, Evicted, Extract, Gc, Identify, Method, Modified, Modify, ReadFragment,
-    ReadQuery, Release, Restore, Retain, WriteFragment, WriteQuery, Written,
+    self, Collected, EditList, Evict, Evicted, Extract, Gc, Identify, Method, Modified, Modify,
+    ReadFragment, ReadQuery, Release, Restore, Retain, WriteFragment, WriteQuery, Written,
 };
-use crate::{Client, Edit, Error, Eviction, Fragment, Json, Operation, Result};
+use crate::session::{LayerId, LayerWrite, Restorable, Wait};
+use crate::{Client, Edit, Error, Eviction, Fragment, Json, Layer, ListEdit, Operation, Result};
 
 /// What the graph holds of a query or fragment.
 #[derive(Debug, Clone)]
@@ -24,32 +25,6 @@ pub struct Read<T = Value> {
     pub complete: bool,
     /// The paths of the first missing fields.
     pub missing: Vec<String>,
-}
-
-/// An optimistic layer: writes that every app sees, that never reach the disk, and that are undone
-/// when this is dropped. It is restored on reconnecting, and emptied by a purge.
-///
-/// ```
-/// use gqlcache_client::Fragment;
-/// use serde_json::json;
-///
-/// # gqlcache_tests::example(async |world| { let client = world.client();
-/// let title = Fragment::new("Book:1", "fragment Title on Book { title }").optimistic(true);
-/// client.write_fragment(&title, &json!({"__typename": "Book", "title": "Dune"})).await?;
-///
-/// let draft = client.layer();
-/// client.write_fragment(title.clone().layer(&draft), &json!({"title": "Dun"})).await?;
-/// assert_eq!(client.read_fragment(&title).await?.data.unwrap()["title"], "Dun");
-///
-/// drop(draft);
-/// assert_eq!(client.read_fragment(&title).await?.data.unwrap()["title"], "Dune");
-/// # Ok(()) });
-/// ```
-#[derive(Debug)]
-#[must_use = "a layer ends when it is dropped"]
-pub struct Layer {
-    client: Client,
-    id: LayerId,
 }
 
 const EXTRACT_PAGE_BYTES: u64 = 4 << 20;
@@ -71,7 +46,8 @@ impl Client {
         parse(self.read(&fragment.into().into_spec()?).await?)
     }
 
-    /// Writes data in the shape of a query. An object needs its `__typename` to be identified.
+    /// Writes data in the shape of a query. An object needs its `__typename` to be identified,
+    /// from the data or from [`Operation::type_at`].
     pub async fn write_query<T: Serialize>(
         &self,
         query: impl Into<Operation<T>>,
@@ -93,7 +69,7 @@ impl Client {
     /// Changes or deletes fields that exist. Where the new value depends on the old, use
     /// [`modify_with`](Self::modify_with).
     pub async fn modify(&self, edit: Edit) -> Result<Modified> {
-        self.apply(edit, None, None).await
+        self.apply_edit(edit, None, None).await
     }
 
     /// Removes an object or a field, from memory and disk.
@@ -112,9 +88,19 @@ impl Client {
     pub async fn evict(&self, what: impl Into<Eviction>) -> Result<Evicted> {
         let Eviction { params, layer, error } = what.into();
         error.map_or(Ok(()), Err)?;
-        let epoch = self.write_epoch(None).await?;
-        let params = Evict { layer: layer.map(LayerId::name), epoch, ..params };
-        self.write_to(layer, params, |params| params).await
+        let params = Evict { layer: layer.map(LayerId::name), ..params };
+        self.write_to(layer, params, |params| &mut params.epoch, |params| params).await
+    }
+
+    /// Adds objects to a list or removes them, in one step. Stored queries follow, and so does a
+    /// `totalCount`. A variant of the list to which an object may not belong becomes stale.
+    pub async fn edit_list(&self, edit: ListEdit) -> Result<Modified> {
+        let ListEdit { mut params, layer, error } = edit;
+        error.map_or(Ok(()), Err)?;
+        (params.layer, params.persist) =
+            (layer.map(LayerId::name), self.may_persist(params.persist));
+        self.write_to(layer, params, |params: &mut EditList| &mut params.epoch, |params| params)
+            .await
     }
 
     /// The id that the cache gives an object, from its `__typename` and key fields.
@@ -124,12 +110,16 @@ impl Client {
 
     /// Keeps an object from [`gc`](Self::gc) until it is released, or this client is dropped.
     pub async fn retain(&self, id: &str) -> Result<()> {
-        self.link().claim(Retain { id: id.into() }, Claim::Retain(id.into())).await.map(drop)
+        let id = id.to_owned();
+        let request = move |_| Ok((Retain { id: id.clone() }, Restorable::Retain(id.clone())));
+        self.session().call_and_record(request).await.map(drop)
     }
 
     /// Undoes one [`retain`](Self::retain), or the one that writing a fragment implies.
     pub async fn release(&self, id: &str) -> Result<()> {
-        self.link().claim(Release { id: id.into() }, Claim::Release(id.into())).await.map(drop)
+        let id = id.to_owned();
+        let request = move |_| Ok((Release { id: id.clone() }, Restorable::Release(id.clone())));
+        self.session().call_and_record(request).await.map(drop)
     }
 
     /// Removes the objects that nothing reaches.
@@ -162,13 +152,18 @@ impl Client {
     /// Replaces the graph with a snapshot in Apollo's format, of up to 64 MiB.
     pub async fn restore(&self, snapshot: &impl Serialize, persist: bool) -> Result<Written> {
         let (store, persist) = (Json::from_value(snapshot)?, self.may_persist(persist));
-        let epoch = self.write_epoch(None).await?;
-        self.call(Restore { store, persist, merge: false, epoch }).await
+        let params = move |epoch| Restore {
+            store: store.clone(),
+            persist,
+            merge: false,
+            epoch: Some(epoch),
+        };
+        self.session().write(Wait::Scan, params).await
     }
 
     /// A new, empty optimistic layer.
     pub fn layer(&self) -> Layer {
-        Layer { client: self.clone(), id: self.link().add_layer() }
+        Layer::new(self.0.running.clone())
     }
 
     pub(super) async fn read(&self, spec: &Spec) -> Result<protocol::Read> {
@@ -194,7 +189,12 @@ impl Client {
         let Spec { document, name, variables, id, .. } = spec.clone();
         let (layer, overwrite) = (spec.layer.map(LayerId::name), spec.overwrite.unwrap_or(false));
         let persist = self.may_persist(spec.persist.unwrap_or(false));
-        let epoch = self.write_epoch(spec.epoch).await?;
+        let epoch = spec.epoch;
+        let data = if spec.types.is_empty() {
+            data
+        } else {
+            TypeNames::new(&document, &spec.types).add_to(&data).data
+        };
         macro_rules! send {
             ($method:ident { $document:ident, $name:ident }) => {{
                 let params = $method {
@@ -209,7 +209,8 @@ impl Client {
                     epoch,
                     data,
                 };
-                self.write_to(spec.layer, params, |p| $method { if_revision: None, ..p }).await
+                let unconditional = |params| $method { if_revision: None, ..params };
+                self.write_to(spec.layer, params, |params| &mut params.epoch, unconditional).await
             }};
         }
         if spec.fragment {
@@ -219,7 +220,7 @@ impl Client {
         }
     }
 
-    pub(super) async fn apply(
+    pub(super) async fn apply_edit(
         &self,
         edit: Edit,
         expect: Option<Json>,
@@ -233,33 +234,32 @@ impl Client {
             expect,
             layer: edit.layer.map(LayerId::name),
             persist: self.may_persist(edit.persist),
-            epoch: self.write_epoch(epoch).await?,
+            epoch,
         };
-        self.write_to(edit.layer, params, |params| Modify { expect: None, ..params }).await
+        let unconditional = |params| Modify { expect: None, ..params };
+        self.write_to(edit.layer, params, |params| &mut params.epoch, unconditional).await
     }
 
-    /// A write to a layer is remembered for the next connection, made `unconditional`.
-    async fn write_to<M: Method + Clone>(
+    /// Sends a write with the present epoch, unless it has one. A write to a layer is remembered
+    /// for the next connection, made `unconditional`.
+    async fn write_to<M: Method + Clone + Send + 'static>(
         &self,
         layer: Option<LayerId>,
         params: M,
+        epoch_of: fn(&mut M) -> &mut Option<u64>,
         unconditional: fn(M) -> M,
     ) -> Result<M::Output> {
-        let Some(layer) = layer else { return self.call(params).await };
-        let replay = unconditional(params.clone()).into_call()?;
-        self.link().claim(params, Claim::Write(layer, replay)).await
-    }
-}
-
-impl Layer {
-    pub(crate) fn id(&self) -> LayerId {
-        self.id
-    }
-}
-
-impl Drop for Layer {
-    fn drop(&mut self) {
-        self.client.link().remove_layer(self.id);
+        let dated = move |epoch| {
+            let mut params = params.clone();
+            epoch_of(&mut params).get_or_insert(epoch);
+            params
+        };
+        let Some(layer) = layer else { return self.session().write(Wait::Timeout, dated).await };
+        let request = move |epoch| {
+            let repeat = LayerWrite::Call(unconditional(dated(epoch)).into_call()?);
+            Ok((dated(epoch), Restorable::Write(layer, repeat)))
+        };
+        self.session().call_and_record(request).await
     }
 }
 

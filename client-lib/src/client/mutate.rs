@@ -1,22 +1,29 @@
 //! `mutate`.
 
+use std::sync::Arc;
+
 use serde::de::DeserializeOwned;
 
-use super::fetch::report;
-use crate::link::{Delivery, Patience};
+use super::server::is_result_unknown;
+use crate::base::time::Moment;
+use crate::graphql::{self, TypeNames};
 use crate::operation::Spec;
-use crate::protocol::{Hello, Invalidate, Method, OperationKind, Prepare, WriteQuery};
+use crate::protocol::{Hello, Invalidate, Method, OperationKind, WriteQuery};
+use crate::session::{Delivery, LayerWrite, Session, Wait};
 use crate::transport::ServerResponse;
-use crate::{Client, Error, FetchPolicy, Json, Layer, Operation, Response, Result, document};
+use crate::{Client, Error, ErrorKind, FetchPolicy, Json, Layer, Operation, Response, Result};
 
 impl Client {
-    /// Sends a mutation. The objects that it returns change in every query of every app.
+    /// Sends a mutation. The objects that it returns change in every query of every app, and lists
+    /// follow its [effects](Operation::effects).
     ///
     /// An [optimistic response](Operation::optimistic_response) is shown until the mutation
     /// returns, fails or is dropped. Where the daemon is away, the result is delivered when it is
-    /// back. Where a result cannot be stored, as when it has errors beside its data, the types in
-    /// it are invalidated. Under [`FetchPolicy::NoCache`], set on the operation itself, the result
-    /// is not stored.
+    /// back. Where the result cannot be stored, or is unknown because the request was dropped or
+    /// failed, what the mutation may have changed is invalidated. Under [`FetchPolicy::NoCache`],
+    /// set on the operation itself, only its own [`invalidates`](Operation::invalidates) apply.
+    ///
+    /// [`enqueue`](Self::enqueue) is for a mutation that should wait while the app is offline.
     ///
     /// ```
     /// use gqlcache_client::{Operation, Response};
@@ -39,26 +46,63 @@ impl Client {
         &self,
         mutation: impl Into<Operation<T>>,
     ) -> Result<Response<T>> {
-        self.run_mutation(mutation.into().into_spec()?).await?.parse()
+        let (spec, mut warnings) = with_typed_optimistic_response(mutation.into().into_spec()?)?;
+        let response = self.run_mutation(&spec, &mut warnings).await?;
+        Response::from_server(response, warnings)?.parse()
     }
 
-    async fn run_mutation(&self, spec: Spec) -> Result<Response<Json>> {
-        let ready = self.link().ready(Patience::Brief).await;
-        let epoch = spec.epoch.unwrap_or(self.link().epoch());
-        let params = Prepare { query: spec.document.clone(), operation_name: spec.name.clone() };
-        let prepared = async { ready.map(|_| self.link().call(params, Patience::Brief))?.await };
+    pub(super) async fn run_mutation(
+        &self,
+        spec: &Spec,
+        warnings: &mut Vec<String>,
+    ) -> Result<ServerResponse> {
+        let session = self.session();
+        let (ready, prepared) =
+            (session.ready(Wait::Deadline), session.call(spec.prepare(), Wait::Deadline));
+        let epoch = spec.epoch.or(ready.await.ok()).unwrap_or_else(|| session.epoch());
         let document = match prepared.await {
             Ok(prepared) => prepared.document,
-            Err(_) => document::for_server(&spec.document, spec.name.as_deref()),
+            Err(_) => graphql::for_server(&spec.document, spec.name.as_deref()),
         };
         let document = document
             .ok_or_else(|| Error::Usage("the mutation has only `@client` fields".into()))?;
+        let layer = self.show_optimistic(spec, epoch, warnings).await?;
 
-        let mut warnings = Vec::new();
-        let layer = self.show_optimistic(&spec, epoch, &mut warnings).await?;
-        let response = self.send(&spec, document, OperationKind::Mutation).await?;
-        warnings.extend(self.record(spec, epoch, &response, layer).await);
-        Response::from_server(response, warnings)
+        let invalidates = spec.dated_invalidates(epoch);
+        let expected_changes = self.changes_of(spec, spec.optimistic_response.as_ref());
+        let mut if_unknown =
+            InvalidateOnDrop(session, [invalidates.clone(), expected_changes].concat());
+        let sent = Moment::now();
+        let outcome = self.0.server.send(spec.request(document, OperationKind::Mutation)).await;
+        if !is_result_unknown(&outcome) {
+            if_unknown.1.clear();
+        }
+
+        // Everything is sent before the next `await`, so that dropping the caller loses nothing.
+        let mut stored = None;
+        if let Ok(response) = &outcome
+            && let Some(data) = response.data.as_ref().filter(|data| !data.is_null())
+        {
+            let changes = self.changes_of(spec, Some(data));
+            if response.no_store {
+                session.invalidate_eventually(changes);
+            } else if spec.policy != Some(FetchPolicy::NoCache) {
+                let put = spec.put_response(response, OperationKind::Mutation, epoch);
+                stored = Some(session.deliver(Delivery::mutation(put, sent, changes), None));
+            }
+            session.invalidate_eventually(invalidates);
+        }
+        // The layer goes after the result has come, so the old value never shows in between.
+        drop((if_unknown, layer));
+
+        if let Some(stored) = stored {
+            warnings.extend(self.wait_until_stored(stored).await.warnings);
+        }
+        // Once this returns, other apps see the invalidations and the end of the layer too.
+        if session.is_up() {
+            let _ = session.call(Hello {}, Wait::Deadline).await;
+        }
+        outcome
     }
 
     async fn show_optimistic(
@@ -69,56 +113,62 @@ impl Client {
     ) -> Result<Option<Layer>> {
         let Some(data) = spec.optimistic_response.clone() else { return Ok(None) };
         let layer = self.layer();
-        let write = WriteQuery {
-            query: spec.document.clone(),
-            variables: spec.variables.clone(),
-            operation_name: spec.name.clone(),
-            layer: Some(layer.id().name()),
-            epoch: Some(epoch),
-            data,
-            ..WriteQuery::default()
-        };
-        if let Some(pending) = self.link().write_layer(layer.id(), write.into_call()?) {
-            match self.link().wait(pending, Patience::Brief).await {
-                Ok(reply) => warnings.extend(WriteQuery::output(reply)?.warnings),
-                Err(error) => warnings.push(format!("optimistic response not shown: {error}")),
+        let mut put = spec.put(data, epoch);
+        put.layer = Some(layer.id().name());
+        let show = async |write| match self.session().write_layer(layer.id(), write) {
+            Some(pending) => {
+                Ok(WriteQuery::output(self.session().wait(pending, Wait::Deadline).await?)?
+                    .warnings)
             }
+            None => Ok::<_, Error>(Vec::new()),
+        };
+        let mut shown = show(LayerWrite::Optimistic(Box::new(put.clone()))).await;
+        if shown.as_ref().is_err_and(|error| error.kind() == Some(ErrorKind::InvalidData)) {
+            // A guess that lacks some fields is shown as far as it goes.
+            shown = show(LayerWrite::without_effects(&put)?).await;
         }
+        warnings.extend(
+            shown.unwrap_or_else(|error| vec![format!("optimistic response not shown: {error}")]),
+        );
         Ok(Some(layer))
     }
 
-    /// Everything is sent before the first `await`, so that dropping the caller loses nothing.
-    async fn record(
-        &self,
-        spec: Spec,
-        epoch: u64,
-        response: &ServerResponse,
-        layer: Option<Layer>,
-    ) -> Vec<String> {
-        let link = self.link();
-        let data = response.data.as_ref().filter(|data| !data.is_null());
-        let wanted = spec.policy != Some(FetchPolicy::NoCache);
-        let sent = (response.storable().filter(|_| wanted))
-            .map(|data| link.deliver(Delivery::mutation(spec.put(data, epoch)), None));
-        // The layer goes after the result has come, so the old value never shows in between.
-        drop(layer);
-        if data.is_some() {
-            // Only arguments can hold the old account's data. The rest is safe in any epoch, and
-            // must not be refused because the epoch was a guess.
-            let dated =
-                |it: Invalidate| Invalidate { epoch: it.args.as_ref().map(|_| epoch), ..it };
-            let doubtful = data.filter(|_| wanted && sent.is_none());
-            link.invalidate_surely(spec.invalidates.into_iter().map(dated).collect(), doubtful);
+    /// Invalidations that cover what storing this result, with the mutation's effects, would change.
+    fn changes_of(&self, spec: &Spec, result: Option<&Json>) -> Vec<Invalidate> {
+        if spec.policy == Some(FetchPolicy::NoCache) {
+            return Vec::new();
         }
+        let of_type = |name| Invalidate { type_name: Some(name), ..Invalidate::default() };
+        let mut changes: Vec<_> =
+            result.into_iter().flat_map(graphql::type_names_in).map(of_type).collect();
+        changes.extend(spec.effects.iter().flat_map(graphql::effect_targets));
+        for field in graphql::root_fields(&spec.document, spec.name.as_deref()) {
+            changes.extend_from_slice(self.0.effect_targets.of_field(&field));
+        }
+        changes
+    }
+}
 
-        let warnings = match sent {
-            Some(sent) => report(async { link.wait(sent?, Patience::Brief).await }.await).1,
-            None => Vec::new(),
-        };
-        // Once this returns, other apps see the invalidations and the end of the layer too.
-        if link.is_up() {
-            let _ = link.call(Hello {}, Patience::Brief).await;
-        }
-        warnings
+/// Adds the declared types to an optimistic response. It fails where none of the response could
+/// show, and returns a warning where part of it cannot.
+pub(super) fn with_typed_optimistic_response(mut spec: Spec) -> Result<(Spec, Vec<String>)> {
+    let Some(guess) = &spec.optimistic_response else { return Ok((spec, Vec::new())) };
+    let typed = TypeNames::new(&spec.document, &spec.types).add_to(guess);
+    let complaint = typed.complaint("the optimistic response");
+    if let Some(complaint) = &complaint
+        && graphql::type_names_in(&typed.data).is_empty()
+    {
+        return Err(Error::Usage(complaint.clone()));
+    }
+    spec.optimistic_response = Some(typed.data);
+    Ok((spec, complaint.into_iter().collect()))
+}
+
+/// Covers a mutation whose caller gives up while the server may be running it.
+struct InvalidateOnDrop<'a>(&'a Arc<Session>, Vec<Invalidate>);
+
+impl Drop for InvalidateOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.invalidate_eventually(std::mem::take(&mut self.1));
     }
 }

@@ -6,8 +6,11 @@ use std::time::Duration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::base::time::Backoff;
+use crate::graphql::TypeNames;
 use crate::operation::Spec;
 use crate::protocol::{Modified, ReadFields, Written};
+use crate::session::Wait;
 use crate::{Client, Edit, Error, ErrorKind, Fragment, Json, Operation, Result};
 
 impl Client {
@@ -15,8 +18,9 @@ impl Client {
     /// incomplete, and gives the new data, or `None` to write nothing. If another app changes the
     /// same data in between, `change` is called again, so neither change is lost.
     ///
-    /// `T` must carry each object's `__typename` and key fields through, or the objects are
-    /// written back without their identity.
+    /// `T` must carry each object's key fields through. A `__typename` that it leaves out is taken
+    /// from what is stored in the same place, or from [`Operation::type_at`]. Where neither tells
+    /// the type of an object that has an id, nothing is written and the error is [`Error::Usage`].
     ///
     /// ```
     /// use serde_json::{Value, json};
@@ -79,8 +83,8 @@ impl Client {
         fields: &[&str],
         mut change: impl FnMut(T) -> Option<T>,
     ) -> Result<Option<Modified>> {
-        let (edit, epoch) = (edit.into(), self.write_epoch(None).await?);
-        let mut conflicts = Conflicts(0);
+        let (edit, epoch) = (edit.into(), Some(self.session().ready(Wait::Timeout).await?));
+        let mut conflicts = Conflicts::new();
         loop {
             let old = self.store_values(&edit.id, fields, edit.layer.is_some()).await?;
             if old.parse::<BTreeMap<String, Json>>()?.is_empty() {
@@ -89,7 +93,7 @@ impl Client {
             let Some(new) = changed(&old, &mut change)? else { return Ok(None) };
             let mut edit = edit.clone();
             edit.set.append(&mut new.parse()?);
-            match self.apply(edit, Some(old), epoch).await {
+            match self.apply_edit(edit, Some(old), epoch).await {
                 Err(error) => conflicts.back_off(error).await?,
                 modified => return modified.map(Some),
             }
@@ -105,12 +109,18 @@ impl Client {
         (spec.optimistic, spec.partial) = (Some(spec.layer.is_some()), false);
         // `change` sees every page, so merging its result into them would double them.
         spec.overwrite.get_or_insert(true);
-        spec.epoch = self.write_epoch(spec.epoch).await?;
-        let mut conflicts = Conflicts(0);
+        spec.epoch.get_or_insert(self.session().ready(Wait::Timeout).await?);
+        let mut conflicts = Conflicts::new();
         loop {
             let read = self.read(&spec).await?;
             let Some(data) = changed(&read.data, &mut change)? else { return Ok(None) };
-            match self.write(&spec, data, Some(read.revision)).await {
+            let mut type_names = TypeNames::new(&spec.document, &spec.types);
+            type_names.learn(&read.data);
+            let typed = type_names.add_to(&data);
+            if let Some(complaint) = typed.complaint("the new data") {
+                return Err(Error::Usage(complaint));
+            }
+            match self.write(&spec, typed.data, Some(read.revision)).await {
                 Err(error) => conflicts.back_off(error).await?,
                 written => return written.map(Some),
             }
@@ -130,20 +140,30 @@ fn changed<Old: DeserializeOwned, New: Serialize>(
     Ok(change(old.parse()?).map(|new| Json::from_value(&new)).transpose()?)
 }
 
-/// How many conflicts one update has met.
-struct Conflicts(u32);
+/// The conflicts that one update has met.
+struct Conflicts {
+    count: u32,
+    backoff: Backoff,
+}
 
 /// Each conflict means that another writer won, so only a writer that never rests gets this far.
 const MAX_CONFLICTS: u32 = 200;
 
 impl Conflicts {
+    fn new() -> Self {
+        Self {
+            count: 0,
+            backoff: Backoff::new(Duration::from_millis(2), Duration::from_millis(32)),
+        }
+    }
+
     /// Waits before another try, or gives the error back where there should be none.
     async fn back_off(&mut self, error: Error) -> Result<()> {
-        if error.kind() != Some(ErrorKind::Conflict) || self.0 == MAX_CONFLICTS {
+        if error.kind() != Some(ErrorKind::Conflict) || self.count == MAX_CONFLICTS {
             return Err(error);
         }
-        self.0 += 1;
-        tokio::time::sleep(crate::jitter(Duration::from_millis(1 << self.0.min(5)))).await;
+        self.count += 1;
+        tokio::time::sleep(self.backoff.next_delay()).await;
         Ok(())
     }
 }

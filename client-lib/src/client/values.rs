@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::protocol::{DeleteValue, GetValue, SetValue, Written};
+use crate::session::Wait;
 use crate::{Client, Json, Result};
 
 impl Client {
@@ -38,11 +39,19 @@ impl Client {
 
     /// Removes a named value from memory and disk.
     pub async fn delete_value(&self, name: &str) -> Result<Written> {
-        self.call(DeleteValue { name: name.to_owned(), epoch: self.write_epoch(None).await? }).await
+        let name = name.to_owned();
+        let params = move |epoch| DeleteValue { name: name.clone(), epoch: Some(epoch) };
+        self.session().write(Wait::Timeout, params).await
     }
 
     async fn write_value(&self, name: &str, value: Json, persist: bool) -> Result<Written> {
-        let (persist, epoch) = (self.may_persist(persist), self.write_epoch(None).await?);
-        self.call(SetValue { name: name.to_owned(), persist, epoch, value }).await
+        let params = SetValue {
+            name: name.to_owned(),
+            persist: self.may_persist(persist),
+            epoch: None,
+            value,
+        };
+        let params = move |epoch| SetValue { epoch: Some(epoch), ..params.clone() };
+        self.session().write(Wait::Timeout, params).await
     }
 }

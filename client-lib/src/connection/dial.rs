@@ -1,18 +1,19 @@
 //! Finding the daemon, checking who it is, and greeting it.
 
+use std::env::{self, consts::EXE_SUFFIX};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use interprocess::local_socket::traits::{StreamCommon as _, tokio::Stream as _};
-use interprocess::local_socket::{GenericFilePath, ToFsName as _};
-use interprocess::os::unix::uds_local_socket::tokio::Stream;
 use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _};
 use tokio::sync::mpsc;
 
+use super::calls::{Connection, Notifications};
+use super::start::{should_hand_over, start_daemon};
 use super::wire::{Wire, unreadable};
-use super::{Connection, Handle, Notifications};
+use crate::base::time::Backoff;
+use crate::platform::{self, Stream};
 use crate::protocol::{self, Notification, Welcome, binary, socket};
 use crate::{Error, Result};
 
@@ -22,13 +23,24 @@ pub struct ConnectOptions {
     socket: Option<PathBuf>,
     timeout: Duration,
     trusted_uids: Vec<u32>,
+    daemon: Option<PathBuf>,
+}
+
+/// How often to try a daemon that is starting.
+const STARTING: Backoff = Backoff::new(Duration::from_millis(4), Duration::from_millis(50));
+
+impl Connection {
+    /// Connects to the daemon that the user's apps use. [`ConnectOptions`] has the other ways.
+    pub async fn connect() -> Result<(Self, Notifications)> {
+        ConnectOptions::new().connect().await
+    }
 }
 
 impl ConnectOptions {
-    /// The usual sockets, served by this user or by root.
+    /// The socket that the user's apps [have chosen](socket::chosen), served by this user or by root.
     pub fn new() -> Self {
         let trusted_uids = vec![socket::current_uid(), 0];
-        Self { socket: None, timeout: Duration::from_secs(10), trusted_uids }
+        Self { socket: None, timeout: Duration::from_secs(10), trusted_uids, daemon: None }
     }
 
     /// Uses this socket and no other.
@@ -37,7 +49,7 @@ impl ConnectOptions {
         self
     }
 
-    /// How long a daemon may take over the handshake: 10 seconds unless set.
+    /// How long a daemon may take to start and to answer: 10 seconds unless set.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout;
         self
@@ -49,48 +61,87 @@ impl ConnectOptions {
         self
     }
 
+    /// Starts this `gqlcached` where there is no daemon, or an older one that another app started.
+    /// It does nothing where a socket is named, here or in `$GQLCACHE_SOCKET`, or where the system's
+    /// daemon is in use.
+    pub fn daemon(mut self, program: impl Into<PathBuf>) -> Self {
+        self.daemon = Some(program.into());
+        self
+    }
+
+    /// [`daemon`](Self::daemon), with the `gqlcached` that lies beside this executable.
+    pub fn bundled_daemon(mut self) -> Self {
+        let beside =
+            |executable: PathBuf| executable.with_file_name(format!("gqlcached{EXE_SUFFIX}"));
+        self.daemon = env::current_exe().ok().map(beside);
+        self
+    }
+
     /// Connects. It must be called within a tokio runtime, which then runs the connection.
     pub async fn connect(&self) -> Result<(Connection, Notifications)> {
         let (sender, receiver) = mpsc::unbounded_channel();
-        let connection = self.connect_with(move |event| drop(sender.send(event))).await?;
+        let socket = self.named_socket().or_else(socket::chosen).unwrap_or_else(socket::user);
+        let connection = self.connect_to(socket, move |event| drop(sender.send(event))).await?;
         Ok((connection, Notifications(receiver)))
     }
 
+    pub(crate) fn named_socket(&self) -> Option<PathBuf> {
+        self.socket.clone().or_else(socket::from_env)
+    }
+
     /// Connects, and has the connection's task call `notify`, in order with the replies.
-    pub(crate) async fn connect_with(
+    pub(crate) async fn connect_to(
         &self,
+        socket: PathBuf,
         notify: impl FnMut(Notification) + Send + 'static,
     ) -> Result<Connection> {
-        let (socket, mut stream) = self.find().await?;
-        let greeted = tokio::time::timeout(self.timeout, greet(&mut stream)).await;
-        let welcome = greeted.map_err(|_| Error::Timeout)??;
-        let wire = Wire::start(stream.into(), notify);
-        Ok(Connection(Arc::new(Handle { wire, welcome, socket })))
-    }
-
-    async fn find(&self) -> Result<(PathBuf, Stream)> {
-        let mut failure = None;
-        for path in self.socket.clone().map_or_else(socket::candidates, |path| vec![path]) {
-            match self.dial(&path).await {
-                Ok(stream) => return Ok((path, stream)),
-                // An impostor is bigger news than an absence.
-                Err(error @ Error::Untrusted { .. }) => failure = Some(error),
-                Err(error) => failure = failure.or(Some(error)),
-            }
+        let program = self.daemon_to_start(&socket);
+        let handshake = async {
+            let mut stream = match program {
+                Some(program) => self.dial_or_start(&socket, program).await?,
+                None => self.dial(&socket).await?,
+            };
+            greet(&mut stream).await.map(|welcome| (stream, welcome))
+        };
+        let greeted = tokio::time::timeout(self.timeout, handshake).await;
+        let (stream, welcome) = greeted.map_err(|_| Error::Timeout)??;
+        if let Some(program) = program.filter(|_| should_hand_over(&welcome)) {
+            // The new process asks the old one to stop. Until then, or if it fails, this one serves.
+            let _ = start_daemon(program, &socket);
         }
-        Err(failure.unwrap_or(Error::Disconnected))
+        Ok(Connection::new(Wire::start(stream, notify), welcome, socket))
     }
 
-    async fn dial(&self, path: &Path) -> Result<Stream> {
-        let failed = |cause| Error::Connect { socket: path.to_owned(), cause: Arc::new(cause) };
-        let name = path.to_fs_name::<GenericFilePath>().map_err(failed)?;
-        let stream = Stream::connect(name).await.map_err(failed)?;
-        // The kernel's word on the listener, unlike the file's owner, cannot be swapped after
-        // it is checked.
-        match stream.peer_creds().map_err(failed)?.euid() {
-            Some(uid) if self.trusted_uids.contains(&uid) => Ok(stream),
-            Some(uid) => Err(Error::Untrusted { socket: path.to_owned(), uid }),
-            None => Err(failed(io::Error::other("the system does not say who listens there"))),
+    fn daemon_to_start(&self, socket: &Path) -> Option<&Path> {
+        self.daemon.as_deref().filter(|_| self.named_socket().is_none() && socket == socket::user())
+    }
+
+    /// Where it starts a daemon, it tries until that answers or the caller gives up.
+    async fn dial_or_start(&self, socket: &Path, program: &Path) -> Result<Stream> {
+        let mut outcome = self.dial(socket).await;
+        if let Err(Error::Connect { .. }) = outcome {
+            start_daemon(program, socket).map_err(|cause| {
+                let message = format!("cannot start {program:?}: {cause}");
+                unreachable_at(socket, io::Error::new(cause.kind(), message))
+            })?;
+        }
+        let mut backoff = STARTING;
+        while let Err(Error::Connect { .. }) = outcome {
+            tokio::time::sleep(backoff.next_delay()).await;
+            outcome = self.dial(socket).await;
+        }
+        outcome
+    }
+
+    async fn dial(&self, socket: &Path) -> Result<Stream> {
+        let connected = platform::connect(socket).await;
+        let (stream, uid) = connected.map_err(|cause| unreachable_at(socket, cause))?;
+        if self.trusted_uids.contains(&uid)
+            || platform::is_system_daemon_outside_sandbox(socket, uid)
+        {
+            Ok(stream)
+        } else {
+            Err(Error::Untrusted { socket: socket.to_owned(), uid })
         }
     }
 }
@@ -99,6 +150,10 @@ impl Default for ConnectOptions {
     fn default() -> Self {
         Self::new()
     }
+}
+
+fn unreachable_at(socket: &Path, cause: io::Error) -> Error {
+    Error::Connect { socket: socket.to_owned(), cause: Arc::new(cause) }
 }
 
 async fn greet(stream: &mut Stream) -> Result<Welcome> {
@@ -122,7 +177,7 @@ async fn greet(stream: &mut Stream) -> Result<Welcome> {
     Ok(welcome)
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
     use std::io::Read as _;
     use std::os::unix::net::UnixListener;

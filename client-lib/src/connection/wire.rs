@@ -7,24 +7,27 @@ use std::collections::HashMap;
 use std::io::ErrorKind::WouldBlock;
 use std::sync::{Arc, Mutex};
 
-use tokio::net::UnixStream;
 use tokio::sync::{Notify, watch};
 
+use crate::base::lock;
+use crate::platform::{self, Stream};
 use crate::protocol::{self, Call, Notification, Reply, ServerMessage, binary};
-use crate::{Error, Result, lock};
+use crate::{Error, Result};
 
 /// Called with no lock held, and never from within [`Wire::send`].
 pub(super) type OnReply = Box<dyn FnOnce(Result<Reply>) + Send>;
 
 pub(super) struct Wire {
-    stream: UnixStream,
     state: Mutex<State>,
-    backlog: Notify,
+    /// Wakes the task to write what the socket did not take at once.
+    unwritten: Notify,
     ended: watch::Sender<Option<Error>>,
 }
 
 #[derive(Default)]
 struct State {
+    /// `None` once the connection has ended. A pipe on Windows closes only when it is dropped.
+    stream: Option<Arc<Stream>>,
     last_id: u64,
     in_flight: HashMap<u64, OnReply>,
     outgoing: Vec<u8>,
@@ -36,18 +39,17 @@ struct State {
 const BUFFER_BYTES: usize = 64 << 10;
 
 impl Wire {
-    pub fn start(
-        stream: UnixStream,
-        notify: impl FnMut(Notification) + Send + 'static,
-    ) -> Arc<Self> {
-        let (state, backlog, ended) = Default::default();
-        let wire = Arc::new(Self { stream, state, backlog, ended });
+    pub fn start(stream: Stream, notify: impl FnMut(Notification) + Send + 'static) -> Arc<Self> {
+        let stream = Arc::new(stream);
+        let state = Mutex::new(State { stream: Some(stream.clone()), ..State::default() });
+        let wire = Arc::new(Self { state, unwritten: Notify::new(), ended: Default::default() });
         let task = CloseOnDrop(wire.clone());
         tokio::spawn(async move {
             let wire = &task.0;
             let cause = tokio::select! {
-                cause = wire.read(notify) => cause,
-                cause = wire.write() => cause,
+                cause = wire.read(&stream, notify) => cause,
+                cause = wire.write(&stream) => cause,
+                cause = wire.closed() => cause,
             };
             wire.close(cause);
         });
@@ -64,24 +66,25 @@ impl Wire {
         let id = state.last_id;
         binary::write_call(&mut state.outgoing, id, call)?;
         // Writing from here saves waking the task, which is a good part of a warm hit.
-        if !self.flush(&mut state)? {
-            self.backlog.notify_one();
+        if !state.flush()? {
+            self.unwritten.notify_one();
         }
         state.in_flight.insert(id, on_reply);
         Ok(())
     }
 
     pub fn close(&self, cause: Error) {
-        let in_flight = {
+        let State { stream, in_flight, .. } = {
             let mut state = lock(&self.state);
             if self.ended.borrow().is_some() {
                 return;
             }
             self.ended.send_replace(Some(cause.clone()));
-            std::mem::take(&mut *state).in_flight
+            std::mem::take(&mut *state)
         };
-        // This also ends the task, whose next read finds the end of the stream.
-        self.shut_down();
+        if let Some(stream) = stream {
+            platform::shut_down(&stream);
+        }
         for on_reply in in_flight.into_values() {
             on_reply(Err(cause.clone()));
         }
@@ -93,48 +96,25 @@ impl Wire {
         cause.unwrap_or(Error::Disconnected)
     }
 
-    /// Writes what the socket will take, and says whether nothing is left.
-    fn flush(&self, state: &mut State) -> Result<bool> {
-        while state.written < state.outgoing.len() {
-            match self.stream.try_write(&state.outgoing[state.written..]) {
-                Ok(count) => state.written += count,
-                Err(error) if error.kind() == WouldBlock => return Ok(false),
-                Err(_) => {
-                    // The reader still gets the daemon's last words, and then ends the connection.
-                    self.shut_down();
-                    return Err(Error::Disconnected);
-                }
-            }
-        }
-        state.written = 0;
-        state.outgoing.clear();
-        state.outgoing.shrink_to(BUFFER_BYTES);
-        Ok(true)
-    }
-
-    fn shut_down(&self) {
-        let _ = rustix::net::shutdown(&self.stream, rustix::net::Shutdown::Both);
-    }
-
-    async fn write(&self) -> Error {
+    async fn write(&self, stream: &Stream) -> Error {
         loop {
-            self.backlog.notified().await;
-            while matches!(self.flush(&mut lock(&self.state)), Ok(false)) {
-                if self.stream.writable().await.is_err() {
+            self.unwritten.notified().await;
+            while matches!(lock(&self.state).flush(), Ok(false)) {
+                if stream.writable().await.is_err() {
                     return Error::Disconnected;
                 }
             }
         }
     }
 
-    async fn read(&self, mut notify: impl FnMut(Notification)) -> Error {
+    async fn read(&self, stream: &Stream, mut notify: impl FnMut(Notification)) -> Error {
         let mut buffer = Vec::with_capacity(BUFFER_BYTES);
         loop {
-            if self.stream.readable().await.is_err() {
+            if stream.readable().await.is_err() {
                 return Error::Disconnected;
             }
             buffer.reserve(BUFFER_BYTES / 2);
-            match self.stream.try_read_buf(&mut buffer) {
+            match stream.try_read_buf(&mut buffer) {
                 Err(error) if error.kind() == WouldBlock => continue,
                 Ok(0) | Err(_) => return Error::Disconnected,
                 Ok(_) => {}
@@ -167,6 +147,28 @@ impl Wire {
             }
         }
         Ok(used)
+    }
+}
+
+impl State {
+    /// Writes what the socket will take. Returns `true` if nothing is left.
+    fn flush(&mut self) -> Result<bool> {
+        let stream = self.stream.as_ref().ok_or(Error::Disconnected)?;
+        while self.written < self.outgoing.len() {
+            match stream.try_write(&self.outgoing[self.written..]) {
+                Ok(count) => self.written += count,
+                Err(error) if error.kind() == WouldBlock => return Ok(false),
+                Err(_) => {
+                    // The reader still gets the daemon's last words, and then ends the connection.
+                    platform::shut_down(stream);
+                    return Err(Error::Disconnected);
+                }
+            }
+        }
+        self.written = 0;
+        self.outgoing.clear();
+        self.outgoing.shrink_to(BUFFER_BYTES);
+        Ok(true)
     }
 }
 

@@ -6,8 +6,8 @@ use std::time::Duration;
 use reqwest::header::HeaderMap;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Endpoint, HttpError};
-use crate::lock;
+use super::endpoint::{Endpoint, HttpError, Settings};
+use crate::base::lock;
 use crate::transport::ServerResponse;
 
 pub(super) struct Batcher {
@@ -17,23 +17,17 @@ pub(super) struct Batcher {
     open: Mutex<Vec<Batch>>,
 }
 
+/// Queries with the same headers and settings.
 struct Batch {
-    terms: Terms,
-    members: mpsc::UnboundedSender<Member>,
-    size: usize,
-}
-
-/// What the queries of a batch have in common. Clones of an `Http` may differ in each.
-#[derive(PartialEq)]
-struct Terms {
     headers: HeaderMap,
-    timeout: Duration,
-    obey_cache_control: bool,
+    settings: Settings,
+    queries: mpsc::UnboundedSender<Query>,
+    size: usize,
 }
 
 type Outcome = Result<ServerResponse, HttpError>;
 
-struct Member {
+struct Query {
     body: String,
     outcome: oneshot::Sender<Outcome>,
 }
@@ -50,23 +44,24 @@ impl Batcher {
         body: String,
     ) -> oneshot::Receiver<Outcome> {
         let (outcome, receiver) = oneshot::channel();
-        let mut member = Some(Member { body, outcome });
-        let Endpoint { timeout, obey_cache_control, .. } = *endpoint;
-        let terms = Terms { headers, timeout, obey_cache_control };
+        let mut query = Some(Query { body, outcome });
+        let fits =
+            |batch: &&mut Batch| batch.headers == headers && batch.settings == endpoint.settings;
         let mut open = lock(&self.open);
-        if let Some(batch) = open.iter_mut().find(|batch| batch.terms == terms) {
-            member = member.and_then(|member| batch.members.send(member).err()).map(|late| late.0);
+        if let Some(batch) = open.iter_mut().find(fits) {
+            // A batch that has just left gives the query back.
+            query = query.and_then(|query| batch.queries.send(query).err()).map(|late| late.0);
             batch.size += 1;
         }
-        if let Some(member) = member {
-            let (members, arrivals) = mpsc::unbounded_channel();
-            let _ = members.send(member);
+        if let Some(query) = query {
+            let (queries, arrivals) = mpsc::unbounded_channel();
+            let _ = queries.send(query);
             // A task of its own, so that one caller giving up does not fail the others.
-            tokio::spawn(run(endpoint.clone(), terms.headers.clone(), arrivals, self.delay));
-            open.push(Batch { terms, members, size: 1 });
+            tokio::spawn(run(endpoint.clone(), headers.clone(), arrivals, self.delay));
+            open.push(Batch { headers, settings: endpoint.settings.clone(), queries, size: 1 });
         }
         // Dropping a full batch's sender makes it leave at once.
-        open.retain(|batch| !batch.members.is_closed() && batch.size < self.max_size);
+        open.retain(|batch| !batch.queries.is_closed() && batch.size < self.max_size);
         receiver
     }
 }
@@ -74,26 +69,28 @@ impl Batcher {
 async fn run(
     endpoint: Endpoint,
     headers: HeaderMap,
-    mut arrivals: mpsc::UnboundedReceiver<Member>,
+    mut arrivals: mpsc::UnboundedReceiver<Query>,
     delay: Duration,
 ) {
-    let mut members = Vec::new();
-    let gather = async { while arrivals.recv_many(&mut members, usize::MAX).await > 0 {} };
+    let mut queries = Vec::new();
+    let gather = async { while arrivals.recv_many(&mut queries, usize::MAX).await > 0 {} };
     let _ = tokio::time::timeout(delay, gather).await;
     arrivals.close();
-    while arrivals.recv_many(&mut members, usize::MAX).await > 0 {}
-    members.retain(|member| !member.outcome.is_closed());
+    while arrivals.recv_many(&mut queries, usize::MAX).await > 0 {}
+    queries.retain(|query| !query.outcome.is_closed());
 
-    let bodies: Vec<&str> = members.iter().map(|member| member.body.as_str()).collect();
-    let outcomes = match bodies[..] {
+    let bodies: Vec<&str> = queries.iter().map(|query| query.body.as_str()).collect();
+    let body = match bodies[..] {
         [] => return,
-        [only] => vec![endpoint.post(headers, only.into()).await.and_then(|raw| raw.single())],
-        _ => match endpoint.post(headers, format!("[{}]", bodies.join(","))).await {
-            Ok(raw) => raw.batch(bodies.len()),
-            Err(error) => vec![Err(error); bodies.len()],
-        },
+        [only] => only.to_owned(),
+        _ => format!("[{}]", bodies.join(",")),
     };
-    for (member, outcome) in members.into_iter().zip(outcomes) {
-        let _ = member.outcome.send(outcome);
+    let outcomes = match endpoint.post(headers, body).await {
+        Ok(response) if bodies.len() == 1 => vec![response.single().map_err(HttpError::from)],
+        Ok(response) => response.batch(bodies.len()).into_iter().map(|it| Ok(it?)).collect(),
+        Err(error) => vec![Err(error); bodies.len()],
+    };
+    for (query, outcome) in queries.into_iter().zip(outcomes) {
+        let _ = query.outcome.send(outcome);
     }
 }

@@ -1,12 +1,14 @@
 //! GraphQL over HTTP, on reqwest and rustls. It needs the feature `http`.
 
 mod batch;
-mod response;
+mod endpoint;
 
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use endpoint::HttpError;
+use endpoint::{Endpoint, Settings};
 pub use reqwest;
 use reqwest::Url;
 use reqwest::header::{ACCEPT, CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue};
@@ -18,8 +20,9 @@ use crate::{Error, Result};
 
 /// A [`Transport`] that POSTs JSON to one endpoint.
 ///
-/// A body with GraphQL errors is a response, whatever its status. `Cache-Control` is obeyed:
-/// `max-age` becomes a query's TTL, and `no-store` keeps the response out of the cache.
+/// A body with GraphQL errors is a response, whatever its status. `Cache-Control`, `Expires`, `Age`
+/// and `Vary` are obeyed as by a private cache. A redirect is followed only within the origin, and
+/// with the same POST. A queued mutation's id is sent as its `Idempotency-Key`.
 ///
 /// ```
 /// use gqlcache_client::http::Http;
@@ -45,41 +48,15 @@ pub struct Http {
 
 type HeaderSource = dyn Fn(&Request) -> Vec<(String, String)> + Send + Sync;
 
-/// Why [`Http`] got no GraphQL response. Downcast an [`Error::Transport`] to it.
-#[derive(Debug, Clone, thiserror::Error)]
-#[non_exhaustive]
-pub enum HttpError {
-    /// A header's name or value cannot be sent. This is its name.
-    #[error("the header {0:?} has an invalid name or value")]
-    Header(String),
-    /// The request could not be sent, or its response not read in time.
-    #[error(transparent)]
-    Network(Arc<reqwest::Error>),
-    /// Something answered, but not in GraphQL.
-    #[error("HTTP status {status} with no GraphQL response: {excerpt:?}")]
-    NotGraphQl {
-        /// The status code.
-        status: u16,
-        /// The start of the body.
-        excerpt: String,
-    },
-}
-
-#[derive(Clone)]
-struct Endpoint {
-    client: reqwest::Client,
-    url: Url,
-    timeout: Duration,
-    obey_cache_control: bool,
-}
-
 impl Http {
     /// A transport to this URL, which trusts the system's certificates and, but for loopback, uses
     /// the proxy that the environment names.
     pub fn new(url: &str) -> Result<Self> {
         let parsed = parse_url(url)?;
         let tls = tls(&parsed).map_err(|error| Error::Transport(Arc::new(error)))?;
-        let mut builder = reqwest::Client::builder().tls_backend_preconfigured(tls);
+        let mut builder = reqwest::Client::builder()
+            .tls_backend_preconfigured(tls)
+            .redirect(reqwest::redirect::Policy::none());
         if matches!(parsed.host_str(), Some("localhost" | "127.0.0.1" | "[::1]")) {
             builder = builder.no_proxy();
         }
@@ -88,9 +65,13 @@ impl Http {
 
     /// A transport to this URL through your own client, with its proxy, cookies and TLS set-up,
     /// such as a provider with post-quantum key exchange, which ring lacks.
+    ///
+    /// Build it with [`Policy::none`](reqwest::redirect::Policy::none). Otherwise it follows
+    /// redirects by itself, and may take the app's headers to another origin.
     pub fn with_client(url: &str, client: reqwest::Client) -> Result<Self> {
         let timeout = Duration::from_secs(30);
-        let endpoint = Endpoint { client, url: parse_url(url)?, timeout, obey_cache_control: true };
+        let settings = Settings { timeout, obey_cache_headers: true, ignored_vary: Vec::new() };
+        let endpoint = Endpoint { client, url: parse_url(url)?, settings };
         Ok(Self { endpoint, headers: Vec::new(), more_headers: None, batcher: None })
     }
 
@@ -112,13 +93,20 @@ impl Http {
 
     /// The limit on a whole request: 30 seconds unless set.
     pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.endpoint.timeout = timeout;
+        self.endpoint.settings.timeout = timeout;
         self
     }
 
-    /// Pays no heed to `Cache-Control`, for a server that says `no-store` of everything.
+    /// Ignores `Cache-Control`, `Expires` and `Vary`, for a server that says `no-store` of everything.
     pub fn ignore_cache_control(mut self) -> Self {
-        self.endpoint.obey_cache_control = false;
+        self.endpoint.settings.obey_cache_headers = false;
+        self
+    }
+
+    /// Stores responses that `Vary` by this header. Use it where every app of the namespace sends
+    /// the same value, as when the language is part of the namespace's name.
+    pub fn ignore_vary(mut self, header: impl Into<String>) -> Self {
+        self.endpoint.settings.ignored_vary.push(header.into());
         self
     }
 
@@ -135,7 +123,10 @@ impl Http {
         map.insert(ACCEPT, HeaderValue::from_static(ACCEPTED));
         map.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
         let more = self.more_headers.as_ref().map(|more| more(request)).unwrap_or_default();
-        for (name, value) in self.headers.iter().chain(&more).chain(&request.headers) {
+        // The header's value is a quoted string.
+        let key = request.idempotency_key.as_ref();
+        let key = key.map(|key| ("idempotency-key".to_owned(), format!("\"{key}\"")));
+        for (name, value) in key.iter().chain(&self.headers).chain(&more).chain(&request.headers) {
             let (Ok(key), Ok(mut value)) =
                 (name.parse::<HeaderName>(), value.parse::<HeaderValue>())
             else {
@@ -155,7 +146,7 @@ impl Transport for Http {
             Some(batcher) if request.kind == OperationKind::Query => {
                 Ok(batcher.send(&self.endpoint, headers, body).await??)
             }
-            _ => Ok(self.endpoint.post(headers, body).await?.single()?),
+            _ => Ok(self.endpoint.post(headers, body).await?.single().map_err(HttpError::from)?),
         }
     }
 }
@@ -163,21 +154,6 @@ impl Transport for Http {
 impl fmt::Debug for Http {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Http").field("host", &self.endpoint.url.host_str()).finish_non_exhaustive()
-    }
-}
-
-impl Endpoint {
-    async fn post(&self, headers: HeaderMap, body: String) -> Result<response::Raw, HttpError> {
-        // The URL may hold a key, and errors end up in logs.
-        let failed = |error: reqwest::Error| HttpError::Network(Arc::new(error.without_url()));
-        let request = self.client.post(self.url.clone()).headers(headers).timeout(self.timeout);
-        let response = request.body(body).send().await.map_err(failed)?;
-        let freshness = self.obey_cache_control.then(|| response::freshness(response.headers()));
-        Ok(response::Raw {
-            status: response.status(),
-            freshness: freshness.unwrap_or_default(),
-            body: response.bytes().await.map_err(failed)?.into(),
-        })
     }
 }
 

@@ -7,14 +7,29 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
 
-use super::Channels;
-use crate::client::fetch::{Lookup, Ticket};
-use crate::link::{Signal, Subscription};
-use crate::mailbox::Mailbox;
+use super::pace::Pace;
+use crate::base::mailbox::Mailbox;
+use crate::client::fetch::Lookup;
+use crate::client::store::Ticket;
 use crate::operation::Spec;
 use crate::protocol::{Cause, LeaseMode, Status};
+use crate::session::{Subscription, WatchState};
 use crate::transport::{BoxFuture, ServerResponse};
 use crate::{Client, Error, Event, FetchPolicy, Json, Response, Result, Source};
+
+/// Between a `WatchQuery` and its driver.
+#[derive(Clone)]
+pub(super) struct Channels {
+    pub responses: Arc<Mailbox<Result<Response<Json>>>>,
+    pub refetches: Arc<Mailbox<Refetch>>,
+}
+
+pub(super) enum Refetch {
+    /// The app asked for it, when the client had heard of this many purges.
+    Asked { purges: u64 },
+    /// The cached data does not fit the app's type.
+    ForType,
+}
 
 pub(super) struct Driver {
     client: Client,
@@ -27,13 +42,17 @@ pub(super) struct Driver {
     purges: u64,
     /// The data that the app has, and whether it was stale.
     shown: Option<(Json, bool)>,
-    /// That data is stale only by the query's `max_age`, so no signal will say that it is renewed.
+    /// That data is stale only by the query's `max_age`, so no state will say that it is renewed.
     too_old: bool,
     /// Under network-only, the cache is not shown before the first fetch has ended.
     muted: bool,
     /// Why the daemon refused to watch.
     refusal: Option<String>,
     fetch: Option<BoxFuture<'static, Fetched>>,
+    /// How the latest fetch began.
+    mode: LeaseMode,
+    /// This watch has removed the cache's answer itself, which is no reason to fetch again.
+    withdrew: bool,
     /// When to see whether the data needs fetching.
     due: Option<Instant>,
     pace: Pace,
@@ -54,17 +73,19 @@ const RECHECK: Duration = Duration::from_secs(1);
 
 impl Driver {
     pub fn new(client: Client, spec: Spec, channels: Channels) -> Self {
-        let (spec, policy) = client.settle_options(spec);
-        let link = client.link();
+        let (spec, policy) = client.with_defaults(spec);
+        let session = client.session();
         let mut driver = Self {
-            events: link.listen(),
-            purges: link.purges(),
-            cache: (policy != FetchPolicy::NoCache).then(|| link.subscribe(Ok(spec.watch()))),
+            events: session.listen(),
+            purges: session.purges(),
+            cache: (policy != FetchPolicy::NoCache).then(|| session.subscribe(Ok(spec.watch()))),
             muted: policy == FetchPolicy::NetworkOnly,
             shown: None,
             too_old: false,
             refusal: None,
             fetch: None,
+            mode: LeaseMode::OnMiss,
+            withdrew: false,
             due: None,
             pace: Pace::default(),
             client,
@@ -87,13 +108,10 @@ impl Driver {
                 // A purge outranks all else, and a cached state is older than a fetched one.
                 biased;
                 Some(event) = self.events.next() => self.on_event(event),
-                signal = or_never(self.cache.as_ref().map(|cache| cache.signals.next())) => {
-                    self.on_signal(signal);
+                state = or_never(self.cache.as_ref().map(|cache| cache.states.next())) => {
+                    self.on_state(state);
                 }
-                Some(purges) = self.channels.refetches.next() => {
-                    self.purges = purges;
-                    self.start(LeaseMode::Always);
-                }
+                Some(refetch) = self.channels.refetches.next() => self.on_refetch(refetch),
                 fetched = or_never(self.fetch.as_mut()) => self.on_fetched(fetched).await,
                 () = or_never(due.map(sleep_until)) => self.start(LeaseMode::OnMiss),
             }
@@ -105,19 +123,21 @@ impl Driver {
         // What a layer hides or fakes is no reason to fetch, nor not to.
         spec.optimistic = Some(false);
         let no_cache = self.policy == FetchPolicy::NoCache;
-        self.due = None;
+        (self.due, self.mode) = (None, mode);
         self.fetch = Some(Box::pin(async move {
             if no_cache {
                 return Fetched::Final(client.no_cache(&spec).await);
             }
-            let Lookup { cached, ticket } = client.look_up(&spec, mode).await;
-            match cached {
-                _ if client.link().purges() != purges => Fetched::Purged,
-                Some(cached) if ticket.lease.is_none() => Fetched::Cached(cached),
+            let lookup = client.look_up(&spec, mode).await;
+            match lookup {
+                _ if client.session().purges() != purges => Fetched::Purged,
+                Lookup { cached: Some(cached), ticket: Ticket { lease: None, .. }, .. } => {
+                    Fetched::Cached(cached)
+                }
                 // Only local fields: there is nobody to ask, now or later.
-                Some(cached) if ticket.document.is_none() => Fetched::Final(Ok(cached)),
-                _ => match client.download(&spec, &ticket).await {
-                    Ok(response) => Fetched::Downloaded(ticket, response),
+                Lookup { cached: Some(cached), document: None, .. } => Fetched::Final(Ok(cached)),
+                lookup => match client.download(&spec, &lookup).await {
+                    Ok(response) => Fetched::Downloaded(lookup.ticket, response),
                     Err(error) => Fetched::Final(Err(error)),
                 },
             }
@@ -141,30 +161,42 @@ impl Driver {
                     None => Ok(cached),
                 }
             }
-            // Signals wait meanwhile, so the one that this write causes is seen to be no news.
+            // States wait meanwhile, so the one that this write causes is seen to be no news.
             Fetched::Downloaded(ticket, response) => {
-                self.client.keep(&self.spec, ticket, response).await
+                let kept = self.client.keep(&self.spec, ticket, response).await;
+                self.withdrew = kept.withdrew;
+                kept.response
             }
             Fetched::Final(outcome) => outcome,
         };
         self.pace.last_fetch = Some(Instant::now());
-        if self.client.link().purges() == self.purges {
+        if self.client.session().purges() == self.purges {
             self.show(outcome);
         }
+    }
+
+    fn on_refetch(&mut self, refetch: Refetch) {
+        match refetch {
+            Refetch::Asked { purges } => self.purges = purges,
+            // The server is being asked already.
+            Refetch::ForType if self.fetch.is_some() && self.mode == LeaseMode::Always => return,
+            Refetch::ForType => self.shown = None,
+        }
+        self.start(LeaseMode::Always);
     }
 
     fn on_event(&mut self, event: Event) {
         if let Event::Purged { .. } = event {
             (self.fetch, self.due, self.shown, self.muted) = (None, None, None, false);
-            self.channels.responses.edit(|unread| *unread = [Err(Error::Purged)].into());
+            self.channels.responses.replace(Err(Error::Purged));
         }
     }
 
-    fn on_signal(&mut self, signal: Option<Result<Signal>>) {
+    fn on_state(&mut self, state: Option<Result<WatchState>>) {
         let cache_only = self.policy == FetchPolicy::CacheOnly;
-        let purges = self.client.link().purges();
-        let mut signal = match signal {
-            Some(Ok(signal)) if signal.purges == purges => signal,
+        let purges = self.client.session().purges();
+        let mut state = match state {
+            Some(Ok(state)) if state.purges == purges => state,
             Some(Err(error)) if cache_only => return self.show(Err(error)),
             Some(Err(error)) if !error.is_unavailable() => {
                 return self.refusal = Some(format!("not following the cache: {error}"));
@@ -173,23 +205,31 @@ impl Driver {
             None => return self.cache = None,
         };
 
-        let cause = signal.change.cause;
+        // Up to the miss that it has caused, states are older than the response that it shows.
+        if self.withdrew {
+            self.withdrew = state.change.status == Status::Stale;
+            if state.change.status != Status::Hit {
+                return;
+            }
+        }
+
+        let cause = state.change.cause;
         // The daemon's watch knows nothing of `max_age`, which holds for a first state.
-        let too_old = (cause, signal.change.status) == (None, Status::Hit)
-            && self.spec.max_age.is_some_and(|limit| signal.change.age > Some(limit));
+        let too_old = (cause, state.change.status) == (None, Status::Hit)
+            && self.spec.max_age.is_some_and(|limit| state.change.age > Some(limit));
         if too_old {
-            signal.change.status = Status::Stale;
+            state.change.status = Status::Stale;
         }
         // A fetch that is under way already answers a first state.
         let answered = cause.is_none() && self.fetch.is_some();
-        if signal.change.status == Status::Hit {
+        if state.change.status == Status::Hit {
             self.due = None;
-        } else if needs_fetch(&signal) && !cache_only && !answered && purges == self.purges {
+        } else if needs_fetch(&state) && !cache_only && !answered && purges == self.purges {
             let due = self.pace.next(Instant::now(), cause);
             self.due = Some(self.due.map_or(due, |earlier| earlier.min(due)));
         }
 
-        match Response::from_cache(signal.change) {
+        match Response::from_cache(state.change) {
             Some(_) if self.muted => {}
             Some(response) => self.show(Ok(response)),
             None if cache_only && cause != Some(Cause::Purge) => self.show(Err(Error::NotCached)),
@@ -201,11 +241,11 @@ impl Driver {
     fn show(&mut self, mut outcome: Result<Response<Json>>) {
         self.too_old = false;
         if let Ok(response) = &mut outcome {
-            let state = Some((response.data.clone(), response.stale));
-            if response.source == Source::Cache && state == self.shown {
+            let shown = Some((response.data.clone(), response.stale));
+            if response.source == Source::Cache && shown == self.shown {
                 return;
             }
-            self.shown = state;
+            self.shown = shown;
             response.warnings.extend(self.refusal.clone());
         } else {
             // After an error even the same data is news: it says that all is well again.
@@ -229,12 +269,12 @@ impl Drop for Driver {
 }
 
 /// Whether a state that is not a hit calls for a request.
-fn needs_fetch(signal: &Signal) -> bool {
-    match signal.change.cause {
+fn needs_fetch(state: &WatchState) -> bool {
+    match state.change.cause {
         None | Some(Cause::Expire | Cause::Evict | Cause::Invalidate) => true,
         // Fetching would overwrite the other query's data in turn, and the two would never rest.
-        Some(Cause::Write) => signal.change.status == Status::Miss || !signal.has_entry,
-        Some(Cause::Layer) => signal.change.status == Status::Miss,
+        Some(Cause::Write) => state.change.status == Status::Miss || !state.change.has_entry,
+        Some(Cause::Layer) => state.change.status == Status::Miss,
         Some(Cause::Purge) => false,
     }
 }
@@ -243,51 +283,5 @@ async fn or_never<F: Future>(future: Option<F>) -> F::Output {
     match future {
         Some(future) => future.await,
         None => pending().await,
-    }
-}
-
-/// Slows a watch whose data is gone as soon as it is fetched, as under a tiny TTL or size limit.
-#[derive(Default)]
-struct Pace {
-    last_fetch: Option<Instant>,
-    /// How many fetches in a row were needed right after the one before.
-    streak: u32,
-}
-
-impl Pace {
-    const SOON: Duration = Duration::from_secs(1);
-    const FREE_FETCHES: u32 = 2;
-    const FIRST_DELAY: Duration = Duration::from_millis(250);
-    const LAST_DELAY: Duration = Duration::from_secs(8);
-
-    fn next(&mut self, now: Instant, cause: Option<Cause>) -> Instant {
-        // An invalidation is some app's own act, so it cannot be this watch's echo.
-        let echo = cause != Some(Cause::Invalidate)
-            && self.last_fetch.is_some_and(|last| now - last < Self::SOON);
-        self.streak = if echo { self.streak.saturating_add(1) } else { 0 };
-        match self.streak.checked_sub(Self::FREE_FETCHES + 1) {
-            Some(doublings) => {
-                now + Self::LAST_DELAY.min(Self::FIRST_DELAY * (1 << doublings.min(8)))
-            }
-            None => now,
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn fetches_that_chase_each_other_slow_down_and_invalidations_do_not() {
-        let now = Instant::now();
-        let mut pace = Pace { last_fetch: Some(now), streak: 0 };
-        let delays: Vec<_> =
-            (0..9).map(|_| (pace.next(now, Some(Cause::Expire)) - now).as_millis()).collect();
-        assert_eq!(delays, [0, 0, 250, 500, 1000, 2000, 4000, 8000, 8000]);
-        assert_eq!(pace.next(now, Some(Cause::Invalidate)), now);
-
-        pace.streak = 9;
-        assert_eq!(pace.next(now + Pace::SOON, Some(Cause::Expire)), now + Pace::SOON);
     }
 }

@@ -1,13 +1,14 @@
 //! `watch_query`: a query that stays up to date.
 
 mod driver;
+mod pace;
 
 use std::fmt;
 use std::future::poll_fn;
 use std::marker::PhantomData;
 use std::pin::Pin;
-use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::task::{Context, Poll, ready};
 
 use futures_core::Stream;
 use serde::Serialize;
@@ -15,14 +16,16 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::task::AbortHandle;
 
-use crate::mailbox::Mailbox;
+use driver::{Channels, Driver, Refetch};
+
+use crate::base::mailbox::Mailbox;
 use crate::operation::Spec;
-use crate::{Client, Json, Operation, Response, Result};
+use crate::{Client, FetchPolicy, Operation, Response, Result, Source};
 
 /// The responses to a query over time. Also a [`Stream`]. It ends when dropped.
 ///
 /// It follows the cache, whichever app writes. It fetches again when its data expires, is evicted
-/// or is invalidated, or when the cache can no longer answer; but not merely because another query
+/// or is invalidated, when the cache can no longer answer, or when its answer does not fit `T`; but not merely because another query
 /// overwrote data that the two share.
 ///
 /// An error does not end it:
@@ -49,35 +52,39 @@ pub struct WatchQuery<T = Value> {
     spec: Result<Spec>,
     channels: Channels,
     driver: Option<AbortHandle>,
+    /// How many purges the client had heard of when the app last asked for data.
+    purges: AtomicU64,
+    /// The cache's data did not fit `T`, and the server has been asked for some that does.
+    has_refetched_for_type: bool,
     _data: PhantomData<fn() -> T>,
 }
 
-/// Between a [`WatchQuery`] and its driver.
-#[derive(Clone)]
-struct Channels {
-    responses: Arc<Mailbox<Result<Response<Json>>>>,
-    /// The client's count of purges when the app asked for a refetch.
-    refetches: Arc<Mailbox<u64>>,
-}
-
 impl Client {
-    /// Runs a query under its [`FetchPolicy`](crate::FetchPolicy), and keeps it up to date. It
+    /// Runs a query under its [`FetchPolicy`], and keeps it up to date. It
     /// starts at once, whether or not it is read.
     pub fn watch_query<T>(&self, query: impl Into<Operation<T>>) -> WatchQuery<T> {
-        let spec = query.into().into_spec();
+        let (spec, purges) = (query.into().into_spec(), self.session().purges());
         let channels = Channels { responses: Mailbox::new(), refetches: Mailbox::new() };
         let driver = match spec.clone() {
             Ok(spec) => {
-                let driver = driver::Driver::new(self.clone(), spec, channels.clone());
+                let driver = Driver::new(self.clone(), spec, channels.clone());
                 Some(self.0.runtime.spawn(driver.run()).abort_handle())
             }
             Err(error) => {
-                channels.responses.edit(|unread| unread.push_back(Err(error)));
+                channels.responses.push(Err(error));
                 channels.responses.close();
                 None
             }
         };
-        WatchQuery { client: self.clone(), spec, channels, driver, _data: PhantomData }
+        WatchQuery {
+            client: self.clone(),
+            spec,
+            channels,
+            driver,
+            purges: purges.into(),
+            has_refetched_for_type: false,
+            _data: PhantomData,
+        }
     }
 }
 
@@ -90,8 +97,9 @@ impl<T: DeserializeOwned> WatchQuery<T> {
 
     /// Asks the server again, whatever the policy. The outcome arrives through this watch.
     pub fn refetch(&self) {
-        let purges = self.client.link().purges();
-        self.channels.refetches.edit(|unread| *unread = [purges].into());
+        let purges = self.client.session().purges();
+        self.purges.store(purges, Ordering::Relaxed);
+        self.channels.refetches.replace(Refetch::Asked { purges });
     }
 
     /// [`Client::fetch_more`] for this query. The future does not borrow the watch.
@@ -108,8 +116,32 @@ impl<T: DeserializeOwned> WatchQuery<T> {
 impl<T: DeserializeOwned> Stream for WatchQuery<T> {
     type Item = Result<Response<T>>;
 
-    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.channels.responses.poll_next(cx).map(|item| Some(item?.and_then(Response::parse)))
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        while let Some(outcome) = ready!(self.channels.responses.poll_next(cx)) {
+            let response = outcome?;
+            let is_cached = response.source == Source::Cache;
+            match response.parse() {
+                // Another app wrote something that this one's types cannot hold.
+                Err(_) if is_cached && self.may_refetch_for_type() => {
+                    self.has_refetched_for_type = true;
+                    self.channels.refetches.push(Refetch::ForType);
+                }
+                parsed => {
+                    self.has_refetched_for_type &= parsed.is_err();
+                    return Poll::Ready(Some(parsed));
+                }
+            }
+        }
+        Poll::Ready(None)
+    }
+}
+
+impl<T> WatchQuery<T> {
+    fn may_refetch_for_type(&self) -> bool {
+        let policy = self.spec.as_ref().ok().and_then(|spec| spec.policy);
+        !self.has_refetched_for_type
+            && policy.unwrap_or(self.client.0.policy) != FetchPolicy::CacheOnly
+            && self.purges.load(Ordering::Relaxed) == self.client.session().purges()
     }
 }
 

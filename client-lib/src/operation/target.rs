@@ -1,24 +1,33 @@
-//! What `modify`, `evict` and `invalidate` act on.
+//! What `modify`, `edit_list`, `evict` and `invalidate` act on.
 
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::link::LayerId;
-use crate::operation::to_json;
-use crate::protocol::{Evict, Invalidate};
+use super::spec::to_json;
+use crate::protocol::{EditList, Evict, Invalidate};
+use crate::session::LayerId;
 use crate::{Error, Json, Layer, Result};
 
 /// Changes to the fields of one object, for [`Client::modify`](crate::Client::modify). A `&str` is
 /// an object's id.
 ///
-/// Fields go by their store names, such as `book({"id":"1"})`, and links are `{"__ref": id}`.
+/// Fields go by their store names, such as `book({"id":"1"})`, and references are `{"__ref": id}`.
 #[derive(Debug, Clone)]
 pub struct Edit {
     pub(crate) id: String,
     pub(crate) set: BTreeMap<String, Json>,
     pub(crate) delete: Vec<String>,
     pub(crate) persist: bool,
+    pub(crate) layer: Option<LayerId>,
+    pub(crate) error: Option<Error>,
+}
+
+/// Objects to add to a list or take out of it, for [`Client::edit_list`](crate::Client::edit_list).
+/// They go by their ids, such as `Book:1`. The list may be plain, or have `nodes` or `edges`.
+#[derive(Debug, Clone)]
+pub struct ListEdit {
+    pub(crate) params: EditList,
     pub(crate) layer: Option<LayerId>,
     pub(crate) error: Option<Error>,
 }
@@ -65,6 +74,67 @@ impl Edit {
     /// Whether the changes reach the disk. Unless set, they do not.
     pub fn persist(self, persist: bool) -> Self {
         Self { persist, ..self }
+    }
+
+    /// Makes the changes in this optimistic layer.
+    pub fn layer(self, layer: &Layer) -> Self {
+        Self { layer: Some(layer.id()), ..self }
+    }
+}
+
+impl ListEdit {
+    /// No changes yet to every stored variant of this field of the object `id`.
+    pub fn field(id: impl Into<String>, name: impl Into<String>) -> Self {
+        let mut params = EditList::new();
+        (params.id, params.field_name) = (Some(id.into()), Some(name.into()));
+        Self { params, layer: None, error: None }
+    }
+
+    /// The same for a root field.
+    pub fn root(name: impl Into<String>) -> Self {
+        Self::field("ROOT_QUERY", name)
+    }
+
+    /// Only the variants whose arguments include these.
+    pub fn args(mut self, subset: impl Serialize) -> Self {
+        self.params.args = to_json(&subset, &mut self.error);
+        self
+    }
+
+    /// An argument that does not decide what belongs to the list, such as its language.
+    pub fn ignore(mut self, argument: impl Into<String>) -> Self {
+        self.params.ignore.push(argument.into());
+        self
+    }
+
+    /// Adds an object at the end, unless it is in the list.
+    pub fn append(mut self, id: impl Into<String>) -> Self {
+        self.params.append.push(id.into());
+        self
+    }
+
+    /// Adds an object at the front, unless it is in the list.
+    pub fn prepend(mut self, id: impl Into<String>) -> Self {
+        self.params.prepend.push(id.into());
+        self
+    }
+
+    /// Takes an object out.
+    pub fn remove(mut self, id: impl Into<String>) -> Self {
+        self.params.remove.push(id.into());
+        self
+    }
+
+    /// The type of new edges, where the list has none to copy it from.
+    pub fn edge_type(mut self, name: impl Into<String>) -> Self {
+        self.params.edge_type = Some(name.into());
+        self
+    }
+
+    /// Whether the changes reach the disk. Unless set, they do not.
+    pub fn persist(mut self, persist: bool) -> Self {
+        self.params.persist = persist;
+        self
     }
 
     /// Makes the changes in this optimistic layer.

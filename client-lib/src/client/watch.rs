@@ -6,16 +6,15 @@ use std::marker::PhantomData;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use futures_core::Stream;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::link::Subscription;
-use crate::mailbox::Mailbox;
-use crate::protocol::{self, Cause, Status};
-use crate::{Client, Fragment, Json, Operation, Result};
+use crate::base::mailbox::Mailbox;
+use crate::protocol::{self, Status};
+use crate::session::Subscription;
+use crate::{Change, Client, Event, Fragment, Json, Operation, Result};
 
 /// The states of something in the cache: the present one, then each change. Also a [`Stream`].
 ///
@@ -43,39 +42,10 @@ pub struct Watch<T = Value> {
     _data: PhantomData<fn() -> T>,
 }
 
-/// One state of a [`Watch`].
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Change<T = Value> {
-    /// Whether there is data, and whether it is fresh.
-    pub status: Status,
-    /// `None` on a miss.
-    pub data: Option<T>,
-    /// The age of the data.
-    pub age: Option<Duration>,
-    /// What changed it. `None` for the first state, and for a change found on reconnecting.
-    pub cause: Option<Cause>,
-}
-
 /// What happens to a client, from [`Client::events`]. Also a [`Stream`].
 ///
 /// A slow reader gets the latest event of each kind.
 pub struct Events(Arc<Mailbox<Event>>);
-
-/// Something that happened to a client.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Event {
-    /// It has opened its cache, for the first time or again.
-    Connected,
-    /// It has lost the daemon, and is trying to reconnect.
-    Disconnected,
-    /// Some app, perhaps this one, purged the namespace: the user has logged out.
-    Purged {
-        /// The epoch that has begun.
-        epoch: u64,
-    },
-}
 
 impl Client {
     /// Follows what [`get`](Self::get) would answer.
@@ -100,11 +70,11 @@ impl Client {
 
     /// The client's events from now on.
     pub fn events(&self) -> Events {
-        Events(self.link().listen())
+        Events(self.session().listen())
     }
 
     fn follow<T>(&self, params: Result<protocol::Watch>) -> Watch<T> {
-        let subscription = self.link().subscribe(params);
+        let subscription = self.session().subscribe(params);
         Watch { subscription, last: None, _client: self.clone(), _data: PhantomData }
     }
 }
@@ -120,8 +90,8 @@ impl<T: DeserializeOwned> Stream for Watch<T> {
     type Item = Result<Change<T>>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        while let Some(signal) = ready!(self.subscription.signals.poll_next(cx)) {
-            let change = signal?.change;
+        while let Some(state) = ready!(self.subscription.states.poll_next(cx)) {
+            let change = state?.change;
             let state = Some((change.status, change.data.clone()));
             // Reconnecting is no change in itself.
             if change.cause.is_some() || state != self.last {
@@ -136,22 +106,6 @@ impl<T: DeserializeOwned> Stream for Watch<T> {
 impl<T> fmt::Debug for Watch<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Watch").finish_non_exhaustive()
-    }
-}
-
-impl Change<Json> {
-    pub(crate) fn new(status: Status, data: Json, age: Option<u64>, cause: Option<Cause>) -> Self {
-        let data = (status != Status::Miss).then_some(data);
-        Self { status, data, age: age.map(Duration::from_millis), cause }
-    }
-
-    pub(crate) fn from_answer(answer: &protocol::Answer) -> Self {
-        Self::new(answer.status, answer.data.clone(), answer.age_ms, None)
-    }
-
-    pub(crate) fn parse<T: DeserializeOwned>(self) -> Result<Change<T>> {
-        let Self { status, data, age, cause } = self;
-        Ok(Change { status, data: data.map(|data| data.parse()).transpose()?, age, cause })
     }
 }
 

@@ -3,7 +3,7 @@ use std::future::poll_fn;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 
-use crate::lock;
+use super::lock;
 
 /// A queue with one reader, whose writer may edit what is still unread. That is how a slow reader
 /// gets the latest state, and holds up nobody.
@@ -20,8 +20,17 @@ impl<T> Mailbox<T> {
         Arc::new(Self(Mutex::new(State { unread: VecDeque::new(), reader: None, closed: false })))
     }
 
-    pub fn edit(&self, edit: impl FnOnce(&mut VecDeque<T>)) {
-        self.change(|state| edit(&mut state.unread));
+    pub fn edit<R>(&self, edit: impl FnOnce(&mut VecDeque<T>) -> R) -> R {
+        self.change(|state| edit(&mut state.unread))
+    }
+
+    pub fn push(&self, item: T) {
+        self.edit(|unread| unread.push_back(item));
+    }
+
+    /// Puts this item in place of all that are unread.
+    pub fn replace(&self, item: T) {
+        self.edit(|unread| *unread = [item].into());
     }
 
     /// Ends the stream after what is unread.
@@ -44,13 +53,14 @@ impl<T> Mailbox<T> {
         }
     }
 
-    fn change(&self, change: impl FnOnce(&mut State<T>)) {
+    fn change<R>(&self, change: impl FnOnce(&mut State<T>) -> R) -> R {
         let mut state = lock(&self.0);
-        change(&mut state);
+        let result = change(&mut state);
         let reader = state.reader.take();
         drop(state);
         if let Some(reader) = reader {
             reader.wake();
         }
+        result
     }
 }

@@ -1,15 +1,13 @@
 //! What `query`, `watch_query` and `mutate` give.
 
-use std::fmt;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::protocol::Status;
 use crate::transport::ServerResponse;
-use crate::{Change, Error, Json, Result};
+use crate::{Change, Error, GraphQlError, Json, Result};
 
 /// An operation's data, and where it came from.
 #[derive(Debug, Clone)]
@@ -17,7 +15,8 @@ use crate::{Change, Error, Json, Result};
 pub struct Response<T = Value> {
     /// The data. Its objects have a `__typename`, selected or not.
     pub data: T,
-    /// The server's errors, where it sent some along with data. Such a response is not stored.
+    /// The server's errors, where it sent some along with data. The query is then not stored,
+    /// but the objects in its response are brought up to date.
     pub errors: Vec<GraphQlError>,
     /// The server's `extensions`, which are not stored either.
     pub extensions: Option<Value>,
@@ -41,39 +40,6 @@ pub enum Source {
     /// A request of this client.
     Network,
 }
-
-/// One of the `errors` of a GraphQL response.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct GraphQlError {
-    /// What went wrong.
-    pub message: String,
-    /// The field that failed, as names and list indexes.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub path: Option<Vec<Value>>,
-    /// Places in the document that was sent, each with a `line` and a `column`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub locations: Option<Vec<Value>>,
-    /// Whatever else the server says, such as a `code`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub extensions: Option<Value>,
-}
-
-impl GraphQlError {
-    /// An error with only a message.
-    pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), ..Self::default() }
-    }
-}
-
-impl fmt::Display for GraphQlError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
-    }
-}
-
-impl std::error::Error for GraphQlError {}
 
 impl Response<Json> {
     /// What the cache holds, unless it is a miss.

@@ -14,17 +14,17 @@ pub enum Error {
     /// No daemon accepts connections.
     #[error("cannot reach gqlcached at {socket:?}: {cause}")]
     Connect {
-        /// The socket that was tried; the first, where there were several.
+        /// The socket that was tried.
         socket: PathBuf,
         /// What the system said.
         cause: Arc<io::Error>,
     },
     /// The socket is served by another user. Nothing was sent to it.
-    #[error("{socket:?} is served by user {uid}, who is neither you nor root")]
+    #[error("{socket:?} is served by {}", stranger(*uid))]
     Untrusted {
         /// The socket.
         socket: PathBuf,
-        /// The user who serves it.
+        /// The user who serves it. On Windows, which has no such number, it is `u32::MAX`.
         uid: u32,
     },
     /// The peer said something that this client cannot understand.
@@ -54,9 +54,15 @@ pub enum Error {
     /// The cache cannot answer, and the network was not to be asked.
     #[error("the query is not in the cache")]
     NotCached,
-    /// The namespace was purged, and what a watch has shown is gone.
+    /// The namespace was purged. What a watch has shown is gone, and so is the queue.
     #[error("the cache was purged")]
     Purged,
+    /// Somebody removed the queued mutation. If it had been claimed, the server may have it.
+    #[error("the mutation was dismissed from the queue")]
+    Dismissed,
+    /// The mutation left the queue while this client was not connected. It was sent or dismissed.
+    #[error("the mutation left the queue while this app was not connected")]
+    OutcomeUnknown,
     /// The client was set up or called in a way that cannot work.
     #[error("{0}")]
     Usage(String),
@@ -87,6 +93,14 @@ impl Error {
 impl From<serde_json::Error> for Error {
     fn from(error: serde_json::Error) -> Self {
         Self::Json(Arc::new(error))
+    }
+}
+
+fn stranger(uid: u32) -> String {
+    if cfg!(windows) {
+        "another user".to_owned()
+    } else {
+        format!("user {uid}, who is neither you nor root")
     }
 }
 

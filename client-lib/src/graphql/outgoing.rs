@@ -6,22 +6,18 @@
 
 use std::collections::HashSet;
 
-/// The operation with `__typename` added and client-only parts removed, or `None` where it has
-/// nothing for a server.
-pub(crate) fn for_server(document: &str, name: Option<&str>) -> Option<String> {
-    let unchanged = || Some(document.to_owned());
-    let Some(tokens) = group(&mut { document }, None, 0) else { return unchanged() };
-    let definitions = tokens.split_inclusive(|token| matches!(token, Group('{', _)));
-    // A leading string is a description.
-    let definitions = definitions.map(|tokens| match tokens {
-        [Word(first), rest @ ..] if first.starts_with('"') => rest,
-        _ => tokens,
-    });
-    let (fragments, mut operations): (Vec<_>, Vec<_>) =
-        definitions.partition(|tokens| tokens.first() == Some(&Word("fragment")));
-    operations.retain(|tokens| name.is_none_or(|name| tokens.get(1) == Some(&Word(name))));
-    let [[head @ .., Group('{', selections)]] = operations[..] else { return unchanged() };
+use gqlcache_syntax::CLIENT_DIRECTIVES;
 
+use super::tokens::Token::{self, Group, Word};
+use super::tokens::{self, Operation, closing_bracket, is_local, split_selections};
+
+/// The operation with `__typename` added and client-only parts removed. Returns `None` if it has
+/// nothing for a server.
+pub fn for_server(document: &str, name: Option<&str>) -> Option<String> {
+    let tokens = tokens::read(document).unwrap_or_default();
+    let Some(Operation { head, selections, fragments }) = Operation::find(&tokens, name) else {
+        return Some(document.to_owned());
+    };
     let selections = server_selections(selections);
     if selections.is_empty() {
         return None;
@@ -36,86 +32,11 @@ pub(crate) fn for_server(document: &str, name: Option<&str>) -> Option<String> {
     Some(text)
 }
 
-#[derive(Debug, Clone, PartialEq)]
-enum Token<'a> {
-    /// A name, a number, a string or a punctuator.
-    Word(&'a str),
-    /// What stands between this bracket and its partner.
-    Group(char, Vec<Token<'a>>),
-}
-use Token::{Group, Word};
-
-const MAX_DEPTH: usize = 128;
-
-/// Reads tokens up to the bracket `close`, or to the end.
-fn group<'a>(rest: &mut &'a str, close: Option<char>, depth: usize) -> Option<Vec<Token<'a>>> {
-    if depth == MAX_DEPTH {
-        return None;
-    }
-    let mut tokens = Vec::new();
-    loop {
-        *rest = rest.trim_start_matches([' ', '\t', '\n', '\r', ',', '\u{feff}']);
-        let Some(first) = rest.chars().next() else { return close.is_none().then_some(tokens) };
-        let in_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
-        let length = match first {
-            '#' => rest.find(['\n', '\r']),
-            '"' => Some(string_length(rest)?),
-            '.' if rest.starts_with("...") => Some(3),
-            '-' | '0'..='9' => rest.find(|c| !in_word(c) && !"+-.".contains(c)),
-            _ if in_word(first) => rest.find(|c| !in_word(c)),
-            _ => Some(first.len_utf8()),
-        };
-        let word;
-        (word, *rest) = rest.split_at(length.unwrap_or(rest.len()));
-        match first {
-            '#' => {}
-            '{' | '(' | '[' => {
-                tokens.push(Group(first, group(rest, Some(partner(first)), depth + 1)?));
-            }
-            '}' | ')' | ']' => return (close == Some(first)).then_some(tokens),
-            _ => tokens.push(Word(word)),
-        }
-    }
-}
-
-fn partner(open: char) -> char {
-    match open {
-        '{' => '}',
-        '(' => ')',
-        _ => ']',
-    }
-}
-
-fn string_length(text: &str) -> Option<usize> {
-    let block = text.starts_with(r#"""""#);
-    let (quote, escape): (&[u8], &[u8]) =
-        if block { (br#"""""#, br#"\""""#) } else { (b"\"", b"\\") };
-    let mut end = quote.len();
-    loop {
-        match text.as_bytes().get(end..)? {
-            rest if rest.starts_with(escape) => end += quote.len() + 1,
-            rest if rest.starts_with(quote) => return Some(end + quote.len()),
-            _ => end += 1,
-        }
-    }
-}
-
 fn server_selections<'a>(tokens: &[Token<'a>]) -> Vec<Token<'a>> {
-    let starts_selection = |index: usize| match (&tokens[..index], &tokens[index]) {
-        (_, Word("...")) => true,
-        ([.., Word("@" | ":" | "...")] | [.., Word("..."), Word("on")], _) => false,
-        (_, token) => !matches!(token, Word("@" | ":") | Group(..)),
-    };
-    let ends = (1..tokens.len()).filter(|&index| starts_selection(index)).chain([tokens.len()]);
-    let mut start = 0;
-    let mut kept = Vec::new();
-    for end in ends {
-        let selection = &tokens[std::mem::replace(&mut start, end)..end];
-        if !selection.windows(2).any(|pair| pair == [Word("@"), Word("client")]) {
-            kept.extend(for_server_with_typename(selection));
-        }
-    }
-    kept
+    split_selections(tokens)
+        .filter(|selection| !is_local(selection))
+        .flat_map(for_server_with_typename)
+        .collect()
 }
 
 /// One selection, or a fragment's definition.
@@ -124,7 +45,7 @@ fn for_server_with_typename<'a>(tokens: &[Token<'a>]) -> Vec<Token<'a>> {
     let is_field = !matches!(tokens[..], [Word("..."), ..] | [Word("fragment"), _, Word("on"), ..]);
     if let Some(Group('{', selections)) = tokens.last_mut() {
         *selections = server_selections(selections);
-        // Selecting it twice is valid. It goes first, which is where the cache's answers have it.
+        // Selecting it twice is valid.
         if is_field || selections.is_empty() {
             selections.insert(0, Word("__typename"));
         }
@@ -136,7 +57,7 @@ fn without_client_directives<'a>(mut tokens: &[Token<'a>]) -> Vec<Token<'a>> {
     let mut kept = Vec::new();
     loop {
         tokens = match tokens {
-            [Word("@"), Word("connection" | "persist" | "nonreactive"), rest @ ..] => match rest {
+            [Word("@"), Word(name), rest @ ..] if CLIENT_DIRECTIVES.contains(name) => match rest {
                 [Group('(', _), rest @ ..] => rest,
                 _ => rest,
             },
@@ -204,7 +125,7 @@ fn print(tokens: &[Token<'_>], text: &mut String) {
             Group(open, inner) => {
                 text.push(*open);
                 print(inner, text);
-                text.extend([' ', partner(*open)]);
+                text.extend([' ', closing_bracket(*open)]);
             }
         }
     }
@@ -223,6 +144,10 @@ mod tests {
             (
                 "{ a @connection(key: \"k\") @skip(if: true) b @persist }",
                 "{ a @skip ( if: true ) b }",
+            ),
+            (
+                "{ ...F @unmask(mode: \"migrate\") } fragment F on Q { a }",
+                "{ ... F } fragment F on Q { a }",
             ),
             ("{ a { ... on T { b @client } } }", "{ a { __typename ... on T { __typename } } }"),
             (

@@ -1,6 +1,8 @@
 //! Operations and fragments, with their options.
 
-use std::collections::BTreeMap;
+mod spec;
+mod target;
+
 use std::fmt;
 use std::marker::PhantomData;
 use std::time::Duration;
@@ -8,9 +10,11 @@ use std::time::Duration;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::link::LayerId;
-use crate::protocol::{Get, Invalidate, Put, Watch};
-use crate::{Error, Invalidation, Json, Layer, Result, millis};
+pub use spec::FetchPolicy;
+pub(crate) use spec::{Spec, to_json};
+pub use target::{Edit, Eviction, Invalidation, ListEdit};
+
+use crate::{Layer, Result};
 
 /// A query or a mutation, with its variables and options. `T` is the type of its data.
 ///
@@ -39,23 +43,6 @@ pub struct Operation<T = Value>(Spec, PhantomData<fn() -> T>);
 
 /// A fragment of one object, with its variables and options. `T` is the type of its data.
 pub struct Fragment<T = Value>(Spec, PhantomData<fn() -> T>);
-
-/// Where a query looks for its data.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum FetchPolicy {
-    /// The cache, and the network only on a miss. Stale data is given at once, and refreshed.
-    #[default]
-    CacheFirst,
-    /// Stored data at once, and a request as well.
-    CacheAndNetwork,
-    /// The network. The response is stored.
-    NetworkOnly,
-    /// The cache. A miss is [`Error::NotCached`].
-    CacheOnly,
-    /// The network. The cache is neither read nor written.
-    NoCache,
-}
 
 impl<T> Operation<T> {
     /// The operation in a GraphQL document.
@@ -94,14 +81,33 @@ impl<T> Operation<T> {
         self
     }
 
-    /// What a mutation is expected to return, with `__typename` and ids. Every app shows it until
-    /// the mutation ends.
+    /// What a mutation is expected to return, with ids. Every app shows it until the mutation ends.
+    ///
+    /// Its objects need their `__typename`, in the data or from [`type_at`](Self::type_at). If none
+    /// has one, it could never show, and the mutation fails with [`Error::Usage`](crate::Error::Usage)
+    /// before it is sent.
     pub fn optimistic_response(mut self, data: impl Serialize) -> Self {
         self.0.optimistic_response = to_json(&data, &mut self.0.error);
         self
     }
 
-    /// Something to make stale once a mutation has returned data. A `&str` names a query.
+    /// The lists that a mutation changes, besides those that the cache's policies name: a list of
+    /// effects for its root field, or an object from field names to lists. With a daemon that is too
+    /// old to run them, [`mutate`](crate::Client::mutate) makes those lists stale.
+    pub fn effects(mut self, effects: impl Serialize) -> Self {
+        self.0.effects = to_json(&effects, &mut self.0.error);
+        self
+    }
+
+    /// A string that stands for a new object's id in a queued mutation's optimistic response. Later
+    /// queued mutations may use it, and are sent with the real id.
+    pub fn temp_id(mut self, id: impl Into<String>) -> Self {
+        self.0.temp_ids.push(id.into());
+        self
+    }
+
+    /// Something to make stale once a mutation has returned data, or may have run without an answer.
+    /// A `&str` names a query.
     pub fn invalidates(mut self, invalidation: impl Into<Invalidation>) -> Self {
         match invalidation.into().into_params() {
             Ok(params) => self.0.invalidates.push(params),
@@ -144,6 +150,14 @@ macro_rules! shared_options {
             /// call that uses it fails.
             pub fn variables(mut self, variables: impl Serialize) -> Self {
                 self.0.variables = to_json(&variables, &mut self.0.error);
+                self
+            }
+
+            /// The `__typename` of the objects at `path`, for data whose Rust type has no such
+            /// field. It applies to an optimistic response, and to writes and updates of the graph.
+            /// A path is response keys joined by dots, with no list indexes: `renameBook.author`.
+            pub fn type_at(mut self, path: impl Into<String>, name: impl Into<String>) -> Self {
+                self.0.types.push((path.into(), name.into()));
                 self
             }
 
@@ -253,83 +267,4 @@ impl<T, V: Serialize> From<cynic::Operation<T, V>> for Operation<T> {
         operation.0.name = built.operation_name.map(Into::into);
         operation
     }
-}
-
-/// An operation or a fragment, without its type.
-#[derive(Clone, Default)]
-pub(crate) struct Spec {
-    pub document: String,
-    pub fragment: bool,
-    pub name: Option<String>,
-    pub variables: Option<Json>,
-    pub id: Option<String>,
-    pub policy: Option<FetchPolicy>,
-    pub max_age: Option<Duration>,
-    pub ttl: Option<Duration>,
-    pub stale_for: Option<Duration>,
-    pub persist: Option<bool>,
-    pub optimistic: Option<bool>,
-    pub partial: bool,
-    pub overwrite: Option<bool>,
-    pub layer: Option<LayerId>,
-    pub epoch: Option<u64>,
-    pub headers: Vec<(String, String)>,
-    pub optimistic_response: Option<Json>,
-    pub invalidates: Vec<Invalidate>,
-    /// Kept for the call, so that options chain without a `?` each.
-    error: Option<Error>,
-}
-
-impl Spec {
-    pub fn get(&self) -> Get {
-        Get {
-            query: self.document.clone(),
-            variables: self.variables.clone(),
-            operation_name: self.name.clone(),
-            max_age_ms: self.max_age.map(millis),
-            optimistic: self.optimistic.unwrap_or(false),
-            ..Get::default()
-        }
-    }
-
-    pub fn put(&self, data: Json, epoch: u64) -> Put {
-        Put {
-            query: self.document.clone(),
-            variables: self.variables.clone(),
-            operation_name: self.name.clone(),
-            ttl_ms: self.ttl.map(millis),
-            stale_ms: self.stale_for.map(millis),
-            persist: self.persist,
-            epoch: Some(self.epoch.unwrap_or(epoch)),
-            data,
-            ..Put::default()
-        }
-    }
-
-    pub fn watch(&self) -> Watch {
-        let (document, name) = (Some(self.document.clone()), self.name.clone());
-        let optimistic = self.optimistic.unwrap_or(true);
-        let watch = Watch { variables: self.variables.clone(), optimistic, ..Watch::default() };
-        if self.fragment {
-            Watch { fragment: document, fragment_name: name, id: self.id.clone(), ..watch }
-        } else {
-            Watch { query: document, operation_name: name, ..watch }
-        }
-    }
-
-    /// The same, with these variables laid over its own.
-    pub fn with_variables(mut self, more: &impl Serialize) -> Result<Self> {
-        let mut variables = BTreeMap::<String, Json>::new();
-        for layer in self.variables.iter().chain([&Json::from_value(more)?]) {
-            variables.append(&mut layer.parse()?);
-        }
-        self.variables = Some(Json::from_value(&variables)?);
-        Ok(self)
-    }
-}
-
-/// Serializes an option's value. Null counts as not given, and a failure goes to `error`.
-pub(crate) fn to_json(value: &impl Serialize, error: &mut Option<Error>) -> Option<Json> {
-    let json = Json::from_value(value).map_err(|cause| *error = Some(cause.into())).ok();
-    json.filter(|json| !json.is_null())
 }

@@ -1,0 +1,121 @@
+//! Adding to the daemon's queue of mutations, claiming from it, and hearing of it.
+
+use std::sync::{Arc, Mutex};
+
+use super::calls::{Pending, ask};
+use super::get::LeaseGuard;
+use super::state::{OwnMutation, State};
+use super::{Session, Wait};
+use crate::base::lock;
+use crate::base::mailbox::Mailbox;
+use crate::protocol::{
+    Claim, Completed, Enqueue, ListQueue, Method, Queued, QueuedMutation, Reply,
+};
+use crate::{Connection, Error, Json, QueueCounts, Result};
+
+impl Session {
+    /// The queue's counts from now on, beginning with the present ones. They also come again,
+    /// unchanged, on each new connection.
+    pub fn listen_to_queue(self: &Arc<Self>) -> Arc<Mailbox<Result<QueueCounts>>> {
+        let mut state = self.state();
+        let mailbox = state.queue.listen();
+        match state.queue.counts {
+            Some(counts) => mailbox.push(Ok(counts)),
+            None => {
+                state.queue.is_followed = true;
+                self.list_queue(&mut state);
+                self.reconnect_now(&mut state);
+            }
+        }
+        mailbox
+    }
+
+    /// After an error the daemon has not got the mutation. The answer to come is its id.
+    pub async fn enqueue(
+        self: &Arc<Self>,
+        mut params: Enqueue,
+        own: OwnMutation,
+    ) -> Result<Pending<String>> {
+        // Shared, since a request that finds its connection dead is made again.
+        let (session, own) = (self.clone(), Arc::new(Mutex::new(Some(own))));
+        let send = move |state: &State, connection: &Connection| {
+            let epoch = *params.epoch.get_or_insert(state.epoch());
+            let (session, own) = (session.clone(), own.clone());
+            ask(connection, &params.clone().into_call()?, move |reply| {
+                let id = Enqueue::output(reply?)?.id.ok_or(Error::Purged)?;
+                let mut state = session.state();
+                if state.epoch() != epoch {
+                    return Err(Error::Purged);
+                }
+                state.queue.is_followed = true;
+                state.queue.own.extend(lock(&own).take().map(|own| (id.clone(), own)));
+                Ok(id)
+            })
+        };
+        self.when_connected(Wait::Timeout, send).await
+    }
+
+    /// Returns `None` if no mutation waits, or another app has claimed the first.
+    pub async fn claim(self: &Arc<Self>) -> Result<Option<(QueuedMutation, LeaseGuard)>> {
+        let send = |_: &State, connection: &Connection| {
+            let owner = connection.clone();
+            ask(connection, &Claim::new().into_call()?, move |reply| {
+                let claimed = Claim::output(reply?)?;
+                Ok(claimed.mutation.zip(claimed.lease.map(|id| LeaseGuard::new(owner, id))))
+            })
+        };
+        self.exchange(Wait::Timeout, send).await
+    }
+
+    /// The operation's own headers, if this client queued the mutation.
+    pub fn queued_headers(&self, id: &str) -> Vec<(String, String)> {
+        self.state().queue.own.get(id).map(|own| own.headers.clone()).unwrap_or_default()
+    }
+
+    pub fn has_waiting_mutations(&self) -> bool {
+        self.state().queue.has_waiting()
+    }
+
+    /// How many queued mutations this client has heard to complete.
+    pub fn completions(&self) -> u64 {
+        self.state().queue.completions
+    }
+
+    /// Asks for the queue, which also has the daemon report each change on this connection.
+    pub(super) fn list_queue(self: &Arc<Self>, state: &mut State) {
+        let (Some(connection), Ok(call)) = (state.connection(), ListQueue::new().into_call())
+        else {
+            return;
+        };
+        let session = self.clone();
+        let on_reply = move |reply: Result<Reply>| match reply
+            .and_then(|reply| Ok(ListQueue::output(reply)?))
+        {
+            Ok(list) => {
+                let due = session.state().queue.on_list(&list);
+                session.invalidate_eventually(due);
+            }
+            Err(error) => session.state().queue.report_absence(&error),
+        };
+        if let Err(error) = connection.send(&call, on_reply) {
+            state.queue.report_absence(&error);
+        }
+    }
+
+    /// Passes over the notifications that are not the queue's.
+    pub(super) fn on_queue_notification(self: &Arc<Self>, method: &str, params: &Json) {
+        if method == Queued::NAME
+            && let Ok(Queued { waiting, failed, .. }) = params.parse()
+        {
+            self.state().queue.on_counts(waiting, failed);
+        } else if method == Completed::NAME
+            && let Ok(completed) = params.parse()
+        {
+            // With the lock held, so that the app's next read comes after the invalidations.
+            let mut state = self.state();
+            let due = state.queue.on_completed(completed);
+            state.backlog.invalidate(due);
+            self.send_backlog(&mut state);
+        }
+    }
+}
