@@ -1,9 +1,18 @@
-import { ApolloLink, Observable } from "@apollo/client/core/index.js";
-import { Binding } from "./binding.js";
-import type { LinkOptions } from "./options.js";
-import type { ApolloClientLike, Observer, Send } from "./shapes.js";
+import { asCacheError, type CacheError } from "../errors.js";
+import { isObject } from "../json.js";
+import { Attachment } from "./attachment.js";
+import { ApolloLink, InMemoryCache, Observable } from "./core.js";
+import { Logout } from "./logout.js";
+import type { LinkContext, LinkOptions } from "./options.js";
+import type { Report } from "./request.js";
+import type { ApolloClientLike, LinkOperation, LocalCache, LocalClient, Send } from "./shapes.js";
 
-export type { LinkOptions, OperationOptions } from "./options.js";
+export type { LinkContext, LinkOptions, OperationOptions, QueuedAttempt } from "./options.js";
+
+declare module "@apollo/client/core/index.js" {
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- it adds to Apollo's own
+  interface DefaultContext extends LinkContext {}
+}
 
 /**
  * Shares an Apollo client's data with other apps, and with its own next run. It goes before
@@ -16,23 +25,74 @@ export type { LinkOptions, OperationOptions } from "./options.js";
  * ```
  */
 export class GqlCacheLink extends ApolloLink {
-  readonly #binding: Binding;
+  readonly #options: LinkOptions;
+  readonly #report: Report;
+  readonly #logout: Logout;
+  /** By Apollo's cache. Operations that belong to no client share the key `undefined`. */
+  readonly #attachments = new Map<unknown, Attachment>();
 
   constructor(options: LinkOptions) {
-    const binding = new Binding(options);
     super((operation, forward) => {
       const send: Send = (observer) => forward(operation).subscribe(observer as never);
-      return new Observable((observer) => binding.run(operation, send, observer as Observer));
+      return new Observable((observer) =>
+        this.#attachmentFor(operation).run(operation, send, observer as never),
+      );
     });
-    this.#binding = binding;
+    const { cache, onError = warnOnce() } = options;
+    if (!isObject(cache) || !("deliver" in cache)) {
+      throw new TypeError("`cache` must be a gqlcache client, from `connect` or `connectPort`");
+    }
+    this.#options = options;
+    this.#report = reporter(onError);
+    const clearAll = () => Promise.all([...this.#attachments.values()].map((one) => one.clear()));
+    this.#logout = new Logout(options, clearAll, this.#report);
   }
 
   /**
-   * Lets the link see `client`'s fetch policies, keep its active queries up with other apps, and
-   * take part in its logouts. Call it before the first query. It returns `client`.
+   * Lets the link show stored data in `client`'s queries, keep those up with other apps, share its
+   * `update` functions, and take part in its logouts. Call it before the first query. It returns
+   * `client`.
    */
   attach<Apollo extends ApolloClientLike>(client: Apollo): Apollo {
-    this.#binding.attach(client);
+    if (!("policies" in client.cache)) {
+      throw new TypeError("the Apollo client's cache must be an `InMemoryCache`");
+    }
+    this.#attachmentOf(client.cache).add(client as ApolloClientLike as LocalClient);
     return client;
   }
+
+  /** Version 4 names its client to a link, and version 3 only its cache. */
+  #attachmentFor(operation: LinkOperation): Attachment {
+    const { client } = operation;
+    if (client) this.attach(client);
+    return this.#attachmentOf(client?.cache ?? operation.getContext().cache);
+  }
+
+  #attachmentOf(cache: unknown): Attachment {
+    let attachment = this.#attachments.get(cache);
+    if (!attachment) {
+      const local = (cache ?? new InMemoryCache()) as LocalCache;
+      attachment = new Attachment(local, this.#options, this.#logout, this.#report);
+      this.#attachments.set(cache, attachment);
+    }
+    return attachment;
+  }
+}
+
+function reporter(onError: (error: CacheError) => void): Report {
+  return (error) => {
+    try {
+      onError(asCacheError(error, "invalid_data"));
+    } catch (thrown) {
+      console.error(thrown);
+    }
+  };
+}
+
+function warnOnce(): (error: CacheError) => void {
+  const told = new Set(["unavailable", "closed"]);
+  return ({ kind, message }) => {
+    if (!told.has(kind)) console.warn(`gqlcache: ${message}`);
+    told.add(kind);
+  };
 }

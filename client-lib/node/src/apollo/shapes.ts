@@ -17,25 +17,123 @@ export interface ApolloCacheLike {
   transformForLink(document: DocumentNode): DocumentNode;
 }
 
-/** An `ApolloCache`, as the link uses it. */
+/** An `ApolloClient`, as the link uses it. */
+export interface LocalClient extends ApolloClientLike {
+  readonly cache: LocalCache;
+  readonly version: string;
+  readonly link: unknown;
+  readonly defaultContext?: object;
+  readonly defaultOptions: {
+    watchQuery?: CallOptions;
+    query?: CallOptions;
+    mutate?: Partial<MutateOptions>;
+  };
+  getObservableQueries(include: "active" | "all"): { values(): Iterable<WatchedQuery> };
+  watchQuery(options: CallOptions): WatchedQuery;
+  query(options: CallOptions): unknown;
+  mutate(options: MutateOptions): unknown;
+  subscribe(options: CallOptions): unknown;
+}
+
+/** What `query`, `mutate`, `subscribe` and `fetchMore` all take. */
+export interface CallOptions {
+  fetchPolicy?: string;
+  context?: object;
+}
+
+export interface MutateOptions extends CallOptions {
+  optimisticResponse?: JsonObject | ((...args: unknown[]) => JsonObject);
+  update?: (...args: unknown[]) => void;
+  updateQueries?: Record<string, (...args: unknown[]) => unknown>;
+}
+
+/** An `InMemoryCache`, as the link uses it. */
 export interface LocalCache extends ApolloCacheLike {
-  identify(object: JsonObject): string | undefined;
-  readQuery(options: LocalQuery): unknown;
-  write(options: LocalQuery & { dataId: string; result: unknown; overwrite: boolean }): unknown;
-  batch(options: { update(): void }): unknown;
-  reset(options: { discardWatches: boolean }): Promise<void>;
+  readonly policies: {
+    /** Unlike the cache's own `identify`, this throws where a key field is missing. */
+    identify(object: JsonObject): [id?: string];
+    hasKeyArgs(typename: string, fieldName: string): boolean;
+  };
+  diff(options: DiffOptions): Diff;
+  write(options: WriteOptions): unknown;
+  modify(options: { id?: string; fields: Modifier; broadcast?: boolean }): boolean;
+  evict(options: Eviction): boolean;
+  batch(options: BatchOptions): unknown;
+  watch(options: DiffOptions): () => void;
+  release(id: string): number;
+  extract(): Records;
+  restore(records: Records): LocalCache;
+  reset(options?: { discardWatches: boolean }): Promise<void>;
+  /** Only from version 4.3 on. */
   serializeVariables?(document: DocumentNode, variables: JsonObject): JsonObject;
 }
+
+/** Normalized data: by id, the values of each store field name. */
+export type Records = Record<string, JsonObject | undefined>;
 
 export interface LocalQuery {
   query: DocumentNode;
   variables?: JsonObject;
 }
 
+export interface DiffOptions extends LocalQuery {
+  /** Set for a fragment, and not for a query. */
+  id?: string;
+  optimistic: boolean;
+  returnPartialData?: boolean;
+  /** Set where the cache reads on behalf of a watch. */
+  callback?: unknown;
+}
+
+export interface Diff {
+  result: JsonObject | null;
+  complete: boolean;
+  /** Only in version 4. */
+  dataState?: string;
+}
+
+export interface WriteOptions extends LocalQuery {
+  dataId?: string;
+  result: unknown;
+  overwrite?: boolean;
+  broadcast?: boolean;
+}
+
+export interface Eviction {
+  id?: string;
+  fieldName?: string;
+  args?: JsonObject;
+}
+
+export interface BatchOptions {
+  update: (...args: unknown[]) => unknown;
+  /** A string names a new optimistic layer. */
+  optimistic?: string | boolean;
+  onWatchUpdated?: (watch: DiffOptions) => boolean;
+}
+
+type Modifier = (value: unknown, details: { storeFieldName: string; DELETE: unknown }) => unknown;
+
 /** An `ObservableQuery`. */
-export interface ActiveQuery extends LocalQuery {
-  options: { fetchPolicy?: string; context?: unknown };
-  refetch(): Promise<unknown>;
+export interface WatchedQuery extends LocalQuery {
+  options: CallOptions & { initialFetchPolicy?: string; errorPolicy?: string };
+  /** Version 3 remembers the result as the last one reported, unless it is passed `false`. */
+  getCurrentResult(remember?: boolean): QueryResult;
+  subscribe(...args: unknown[]): Subscription;
+  /** Only in version 4. */
+  pipe?(...operators: unknown[]): unknown;
+  refetch(variables?: JsonObject): Promise<unknown>;
+  fetchMore(options: CallOptions & { updateQuery?: unknown }): unknown;
+}
+
+/** What a `WatchedQuery` reports. */
+export interface QueryResult {
+  data?: JsonObject | null;
+  loading: boolean;
+  networkStatus: number;
+  partial?: boolean;
+  /** Only in version 4. */
+  dataState?: string;
 }
 
 export interface LinkOperation {
@@ -54,13 +152,14 @@ export interface LinkResult {
   hasNext?: boolean;
 }
 
-export interface Observer {
-  next(result: LinkResult): void;
+export interface Observer<Value = LinkResult> {
+  next(value: Value): void;
   error(error: unknown): void;
   complete(): void;
 }
 
 export interface Subscription {
+  readonly closed?: boolean;
   unsubscribe(): void;
 }
 

@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import { gql, ISSUE, ISSUES, JOINED_PAGES } from "../support/app.js";
 import { until } from "../support/until.js";
-import { createWorld, rendered } from "../support/world.js";
+import { createWorld, rendered, turn } from "../support/world.js";
 
 describe("a query", () => {
   it("renders the stored result while the request goes on, then stores the fresh one", async (t) => {
@@ -69,17 +68,15 @@ describe("a query", () => {
     await assert.rejects(app({ offline: true }).title({ fetchPolicy: "network-only" }));
   });
 
-  it("replaces the stored result in Apollo's cache even if its view has gone", async (t) => {
+  it("takes the stored result out of Apollo's cache when its view goes", async (t) => {
     const { server, app, seed } = await createWorld(t);
     await seed();
-    server.rename("1", "fresh");
-    const release = server.hold();
+    server.hold();
     const { apollo, watch } = app();
     const view = watch({ query: ISSUE });
     await rendered(view, "one");
     view.stop();
-    release();
-    await until(() => apollo.readQuery({ query: ISSUE }).issue.title === "fresh");
+    await until(() => assert.equal(apollo.readQuery({ query: ISSUE }), null));
   });
 
   it("does not store a response with errors", async (t) => {
@@ -156,10 +153,11 @@ describe("`cacheFirst`", () => {
     const title = app({ cacheFirst: true }).title();
     await until(() => server.requests === 1);
     server.pass();
-    // An age is off by the time that its `put` takes to arrive.
-    await sleep(2000);
     await app().rename("newer");
     await settle();
+    // An age is off by the time that its `put` takes to arrive.
+    const { now } = Date;
+    t.mock.method(Date, "now", () => now() + 10_000);
     release();
     await title;
     await settle();
@@ -173,7 +171,7 @@ describe("`cacheFirst`", () => {
     const { apollo, title } = app({ cacheFirst: true });
     await daemon.hang();
     const asked = title();
-    await sleep(20);
+    await turn();
     await apollo.cache.reset();
     daemon.wake();
     assert.equal(await asked, "fresh");
@@ -216,8 +214,11 @@ describe("`cacheFirst`", () => {
     await seed();
     server.rename("1", "fresh");
     const { title } = app({ cacheFirst: true });
-    const both = await Promise.all([title(), title({ fetchPolicy: "network-only" })]);
-    assert.deepEqual(both, ["one", "fresh"]);
+    const release = server.hold();
+    const [cached, fetched] = [title(), title({ fetchPolicy: "network-only" })];
+    assert.equal(await cached, "one");
+    release();
+    assert.equal(await fetched, "fresh");
   });
 
   it("still lets `refetch` and polling reach the network", async (t) => {

@@ -51,7 +51,7 @@ describe("an active query", () => {
   it("does not take its own mutation's echo for news", async (t) => {
     const { view, viewer, storedTitle, settle } = await showing(t);
     await viewer.rename("mine", { update: () => editLocally(viewer, { title: () => "edited" }) });
-    await storedTitle("mine");
+    await storedTitle("edited");
     await settle();
     assert.deepEqual(view.titles, ["one", "edited"]);
   });
@@ -64,7 +64,7 @@ describe("an active query", () => {
     assert.equal(view.data.issue.body, "draft");
   });
 
-  it("keeps its joined pages when an item changes, and follows a new list", async (t) => {
+  it("keeps its joined pages when an item changes, or leaves the first page", async (t) => {
     const { server, app, settle } = await createWorld(t);
     const first = { query: ISSUES, variables: { limit: 2 } };
     const view = app({ typePolicies: JOINED_PAGES }).watch(first);
@@ -75,7 +75,7 @@ describe("an active query", () => {
     await until(() => view.titles.at(-1) === "theirs two three four");
     server.issues.shift();
     await app().apollo.query(first);
-    await until(() => view.titles.at(-1) === "two three");
+    await until(() => view.titles.at(-1) === "two three four");
   });
 
   it("follows through fragments, aliases, `@connection` and `@client`", async (t) => {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate, setTimeout } from "node:timers/promises";
 import { print } from "graphql";
 import { createApp, ISSUE } from "./app.js";
 import { Daemon } from "./daemon.js";
@@ -42,12 +42,18 @@ export async function createWorld(t, { running = true } = {}) {
     });
   /** Lets what is under way take effect, before a test asserts that nothing has happened. */
   const settle = async () => {
-    for (let round = 0; round < 3; round++) {
+    for (let round = 0; round < 6; round++) {
       for (const { cache } of apps) await cache.hello();
-      await sleep(20);
+      await turn();
     }
   };
   return { daemon, server, observer, app, stored, storedTitle, seed, watches, settle };
+}
+
+/** Lets the timers that are due, and then input and output, take their turn. */
+export async function turn() {
+  await setTimeout(0);
+  await setImmediate();
 }
 
 /** Waits until a view has rendered exactly these titles, in this order. */

@@ -1,33 +1,27 @@
 /**
- * Turns two results of a query into the smallest writes that lead from one to the other.
- *
- * Writing the whole of the newer one would undo the app's own edits to fields that did not change,
- * and would run every merge function again, which doubles or cuts short a list of joined pages.
+ * Finds the objects in which two results of a query differ, so that the work of following a change
+ * grows with the change and not with the query.
  */
 
 import { type DocumentNode, type FieldNode, Kind, type SelectionNode } from "graphql";
-import { equal, isObject, type JsonObject } from "../json.js";
+import { equal, isObject, type JsonObject } from "../../json.js";
+import { ROOT_QUERY } from "../local/store.js";
 
-/** Some fields of one object. */
-export interface Change {
+/** One object before and after, and a query for just those of its fields that changed. */
+export interface ObjectChange {
   dataId: string;
   query: DocumentNode;
-  result: JsonObject;
-}
-
-export interface Judge {
-  identify(object: JsonObject): string | undefined;
-  /** Whether the app has this value already, as it came from the app itself. */
-  isEcho(id: string, key: string, value: unknown): boolean;
+  before: JsonObject;
+  after: JsonObject;
 }
 
 export function changesBetween(
   before: JsonObject,
   after: JsonObject,
   document: DocumentNode,
-  judge: Judge,
-): Change[] {
-  const changes: Change[] = [];
+  identify: (object: JsonObject) => string | undefined,
+): ObjectChange[] {
+  const changes: ObjectChange[] = [];
   const fragments = new Map(
     document.definitions.flatMap((definition) =>
       definition.kind === Kind.FRAGMENT_DEFINITION ? [[definition.name.value, definition]] : [],
@@ -55,7 +49,7 @@ export function changesBetween(
   /** The keys whose values have to be written whole. Changes further down are recorded. */
   const replacedKeys = (old: JsonObject, now: JsonObject, selections: readonly SelectionNode[]) =>
     Object.keys(now).filter((key) => {
-      if (equal(old[key], now[key])) return false;
+      if (!(key in old) || equal(old[key], now[key])) return false;
       const inner = fieldsOf(narrow(selections, [key])).flatMap(
         (field) => field.selectionSet?.selections ?? [],
       );
@@ -68,15 +62,15 @@ export function changesBetween(
     }
     if (!isObject(old) || !isObject(now)) return !equal(old, now);
     if (equal(old, now)) return false;
-    const id = judge.identify(now);
-    if (id !== judge.identify(old)) return true;
+    const id = identify(now);
+    if (id !== identify(old)) return true;
     if (id === undefined) return replacedKeys(old, now, selections).length > 0;
     record(id, old, now, selections);
     return false;
   };
 
   const record = (id: string, old: JsonObject, now: JsonObject, all: readonly SelectionNode[]) => {
-    const keys = replacedKeys(old, now, all).filter((key) => !judge.isEcho(id, key, now[key]));
+    const keys = replacedKeys(old, now, all);
     if (keys.length === 0) return;
     const selections = narrow(all, [...keys, "__typename"]);
     const definitions = document.definitions.map((definition) =>
@@ -84,12 +78,12 @@ export function changesBetween(
         ? { ...definition, selectionSet: { ...definition.selectionSet, selections } }
         : definition,
     );
-    changes.push({ dataId: id, query: { ...document, definitions }, result: now });
+    changes.push({ dataId: id, query: { ...document, definitions }, before: old, after: now });
   };
 
   for (const definition of document.definitions) {
     if (definition.kind !== Kind.OPERATION_DEFINITION) continue;
-    record("ROOT_QUERY", before, after, definition.selectionSet.selections);
+    record(ROOT_QUERY, before, after, definition.selectionSet.selections);
   }
   return changes;
 }

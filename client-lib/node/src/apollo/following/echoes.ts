@@ -1,0 +1,168 @@
+import type { Client } from "../../client.js";
+import { ignore } from "../../errors.js";
+import { equal, isObject, type JsonObject, objectsIn } from "../../json.js";
+import type { LocalStore } from "../local/store.js";
+
+/** One of this app's writes to the daemon. */
+export interface OwnWrite {
+  /** Resolves once the daemon has answered. */
+  written: Promise<unknown>;
+  /** The response that it holds. */
+  data?: JsonObject | null;
+  /** Its place in the daemon's order, from `now`, if that is earlier than the write itself. */
+  began?: number;
+  /** It may evict or invalidate something. Apollo fetches again by itself where it needs to. */
+  removes?: boolean;
+}
+
+interface SentResponse {
+  data: JsonObject;
+  began: number;
+  /** Its echoes have all come. */
+  done: boolean;
+  byIdentity?: Map<string, JsonObject[]>;
+}
+
+/**
+ * Tells this app's own changes, as the daemon's watches report them back, from those of other apps.
+ * Apollo has already done with each response what the app wanted, which may have been nothing.
+ */
+export class Echoes {
+  /** The latest in the daemon's order first. */
+  #sent: SentResponse[] = [];
+  readonly #underWay = new Set<OwnWrite>();
+  #clock = 0;
+  #lastMutation = 0;
+
+  constructor(
+    private readonly cache: Client,
+    private readonly store: LocalStore,
+  ) {}
+
+  /** Whether a change that is reported now may come from this app. */
+  get areExpected(): boolean {
+    return this.#underWay.size > 0;
+  }
+
+  /** Whether an eviction or invalidation that is reported now may come from this app. */
+  get mayRemove(): boolean {
+    return [...this.#underWay].some(({ removes }) => removes);
+  }
+
+  now(): number {
+    return ++this.#clock;
+  }
+
+  /** Notes a mutation's result. Returns whether another came while this one was under way. */
+  noteMutation(began: number): boolean {
+    const overlaps = this.#lastMutation > began;
+    this.#lastMutation = this.now();
+    return overlaps;
+  }
+
+  /** Notes a write. Resolves once its echoes have come. */
+  async expect(write: OwnWrite): Promise<void> {
+    const { data, began = this.now() } = write;
+    const sent = data ? { data, began, done: false } : undefined;
+    if (sent) this.#sent = [sent, ...this.#sent].sort((a, b) => b.began - a.began);
+    this.#underWay.add(write);
+    await write.written.catch(ignore);
+    await this.flush();
+    this.#underWay.delete(write);
+    if (sent) sent.done = true;
+    this.#sent = this.#sent.filter(({ done }, index) => !done || index < REMEMBERED);
+  }
+
+  /**
+   * Resolves once the changes that the calls so far cause have been reported. One may be reported
+   * after the reply to its write, but not after the reply to a call made once that has come.
+   */
+  async flush(): Promise<void> {
+    await this.cache.hello().catch(ignore);
+    await this.cache.hello().catch(ignore);
+  }
+
+  /** Returns `before`, with each scalar of `after` that this app sent. What is left is news. */
+  absorb(before: JsonObject, after: JsonObject): JsonObject {
+    const changedByOthers = new Set<string>();
+    const absorbed = this.#absorbObject(before, after, changedByOthers);
+    // Another app's value now lies over ours, so ours is news if it comes again.
+    for (const identity of changedByOthers) {
+      for (const sent of this.#sent) this.#index(sent).delete(identity);
+    }
+    return absorbed;
+  }
+
+  clear(): void {
+    this.#sent = [];
+  }
+
+  #absorbObject(before: JsonObject, after: JsonObject, news: Set<string>): JsonObject {
+    const identity = this.#identityOf(after);
+    const fields = Object.entries(before).map(([key, value]): [string, unknown] => {
+      const changed = after[key];
+      if (changed === undefined || equal(value, changed)) return [key, value];
+      if (this.#wasSent(identity, key, changed)) return [key, changed];
+      if (typeof changed !== "object" || changed === null) news.add(identity);
+      return [key, this.#absorbValue(value, changed, news)];
+    });
+    return Object.fromEntries(fields);
+  }
+
+  #absorbValue(before: unknown, after: unknown, news: Set<string>): unknown {
+    if (isObject(before) && isObject(after)) {
+      const isSame = this.#identityOf(before) === this.#identityOf(after);
+      return isSame ? this.#absorbObject(before, after, news) : before;
+    }
+    if (!Array.isArray(before) || !Array.isArray(after)) return before;
+    const members = new Map(after.filter(isObject).map((item) => [this.#memberOf(item), item]));
+    return before.map((item: unknown, index) => {
+      const member = isObject(item) ? this.#memberOf(item) : undefined;
+      const counterpart: unknown = member ? members.get(member) : after[index];
+      return equal(item, counterpart) ? item : this.#absorbValue(item, counterpart, news);
+    });
+  }
+
+  #wasSent(identity: string, key: string, value: unknown): boolean {
+    let isLatest = hasId(identity);
+    for (const sent of this.#sent) {
+      const objects = this.#index(sent).get(identity) ?? [];
+      const values = objects.filter((object) => key in object).map((object) => object[key]);
+      // Once its echoes have come, a response counts only as long as no later one has the field.
+      if ((isLatest || !sent.done) && values.some((own) => equal(own, value))) return true;
+      if (values.length > 0) isLatest = false;
+    }
+    return false;
+  }
+
+  #index(sent: SentResponse): Map<string, JsonObject[]> {
+    if (sent.byIdentity) return sent.byIdentity;
+    const index = new Map<string, JsonObject[]>();
+    for (const object of objectsIn(sent.data)) {
+      const identity = this.#identityOf(object);
+      const objects = index.get(identity) ?? [];
+      objects.push(object);
+      index.set(identity, objects);
+    }
+    return (sent.byIdentity = index);
+  }
+
+  /** What a list's item is known by, where it or its `node` has an id. */
+  #memberOf(item: JsonObject): string | undefined {
+    const identity = this.#identityOf(isObject(item.node) ? item.node : item);
+    return hasId(identity) ? identity : undefined;
+  }
+
+  /** Objects that have no id share the identity of their type. */
+  #identityOf(object: JsonObject): string {
+    return this.store.identify(object) ?? NO_ID + String(object.__typename);
+  }
+}
+
+function hasId(identity: string): boolean {
+  return !identity.startsWith(NO_ID);
+}
+
+const NO_ID = "\0";
+/** A query that becomes active again hears of writes whose echoes nobody was watching for. */
+const REMEMBERED = 16;

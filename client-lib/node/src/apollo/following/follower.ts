@@ -1,0 +1,236 @@
+import type { Client, WatchEvent } from "../../client.js";
+import { type JsonObject, objectsIn } from "../../json.js";
+import type { Written } from "../../methods/index.js";
+import { Counts } from "../counts.js";
+import type { WatchedQueries } from "../local/queries.js";
+import type { LocalStore } from "../local/store.js";
+import type { Logout } from "../logout.js";
+import type { SharedPolicies } from "../sharing/policies.js";
+import type { Report, Request } from "../request.js";
+import type { LinkResult, LocalQuery } from "../shapes.js";
+import type { Previews } from "../stored/previews.js";
+import { changesBetween } from "./changes.js";
+import type { Echoes } from "./echoes.js";
+import { KnownResults } from "./results.js";
+import { type Watch, Watches } from "./watches.js";
+
+interface Parts {
+  cache: Client;
+  store: LocalStore;
+  queries: WatchedQueries;
+  previews: Previews;
+  echoes: Echoes;
+  report: Report;
+  policies: SharedPolicies;
+  logout: Logout;
+}
+
+/** Keeps Apollo's active queries up with what the daemon has, and so with what other apps do. */
+export class Follower {
+  readonly #watches: Watches;
+  readonly #known: KnownResults;
+  /** By key, how many requests are under way. */
+  readonly #fetching = new Counts();
+  /** By key, how many reasons there are not to trust the watch's latest state to be current. */
+  readonly #paused = new Counts();
+  /** How many of this app's mutations wait in the queue. */
+  #queued = 0;
+
+  /** `refresh` fetches a watch's query for the daemon alone. */
+  constructor(
+    private readonly parts: Parts,
+    private readonly refresh: (watch: Watch) => Promise<void>,
+  ) {
+    const { cache, store, queries, previews, report } = parts;
+    const isActive = (key: string) => this.#watches.get(key) !== undefined;
+    this.#known = new KnownResults(isActive);
+    this.#watches = new Watches(cache, store.cache, queries, {
+      changed: (watch, event, previous) => this.#changed(watch, event, previous),
+      updated() {
+        previews.keepOnly(isActive);
+        previews.onChange();
+      },
+      report,
+    });
+  }
+
+  /** Whether a request may be shown, or answered with, what the daemon has stored. */
+  wantsStored({ key }: Request): boolean {
+    return this.parts.logout.mayReadStored && !this.#known.get(key).answered;
+  }
+
+  /** Notes a request that begins. Returns what ends it. */
+  begin({ key }: Request, lookup: Promise<unknown>): () => void {
+    const watch = this.#watches.get(key);
+    if (watch) Object.assign(watch, { dormant: false, outdated: false });
+    this.#watches.startAfter(key, lookup);
+    this.#fetching.add(key);
+    return () => {
+      this.#fetching.remove(key);
+      this.#watches.scheduleUpdate();
+      this.#refreshIfOutdated(key);
+    };
+  }
+
+  /** Shows a stored result to the queries that have nothing yet, and whose policy allows it. */
+  showStored(request: Request, data: JsonObject): void {
+    const { queries, previews } = this.parts;
+    if (!this.wantsStored(request)) return;
+    const query = queries.matching(request).find((one) => queries.mayShowStored(one));
+    if (!query) return;
+    previews.show(request.key, query, data);
+    if (!this.#known.get(request.key).data) this.#known.update(request.key, { data });
+  }
+
+  /** Notes that Apollo has been given the daemon's own result as its answer. */
+  answeredFromStore({ key }: Request, data: JsonObject): void {
+    this.#known.update(key, { data, answered: true });
+  }
+
+  /**
+   * Notes a response and its `put`. Whatever the daemon has afterwards that differs from the
+   * response was written by others since the request began, and is applied on top.
+   */
+  async answered(
+    { key }: Request,
+    { data, errors }: LinkResult,
+    written: Promise<Written | undefined>,
+    began: number,
+  ): Promise<void> {
+    const { store, echoes } = this.parts;
+    const { generation } = store;
+    const removes = Boolean(errors?.length);
+    if (data && !removes) this.#known.update(key, { data, answered: true, undelivered: false });
+    this.#paused.add(key);
+    await echoes.expect({ written, data, began, removes });
+    const outcome = await written;
+    this.#paused.remove(key);
+    if (generation !== store.generation) return;
+    if (outcome?.stored) this.#catchUp(key);
+    else if (outcome || removes) this.#known.update(key, { data: this.#latestData(key) });
+    else this.#known.update(key, { undelivered: true });
+    this.#refreshIfOutdated(key);
+  }
+
+  /** Notes that one of this app's mutations is in the queue, until `over` settles. */
+  async whileQueued(over: Promise<unknown>): Promise<void> {
+    this.#queued++;
+    await Promise.allSettled([over]);
+    this.#queued--;
+  }
+
+  /** Forgets all, as Apollo's cache has been emptied. */
+  clear(): void {
+    this.#known.clear();
+    for (const watch of this.#watches.values()) watch.dormant = true;
+  }
+
+  #latestData(key: string): JsonObject | undefined {
+    return this.#watches.get(key)?.latest?.data ?? undefined;
+  }
+
+  #changed(watch: Watch, event: WatchEvent, previous: WatchEvent | undefined): void {
+    const { echoes, report } = this.parts;
+    const { key } = watch.request;
+    if (watch.dormant) return;
+    if (this.#queued > 0 && event.cause === "write") this.#catchUpLater(key).catch(report);
+    else if (!this.#paused.has(key)) this.#follow(watch, event);
+
+    if (event.status === "hit") {
+      watch.outdated = false;
+    } else if (OUTDATING.includes(event.cause) && !echoes.mayRemove) {
+      watch.outdated = true;
+      this.#refreshIfOutdated(key);
+    } else if (event.cause === "write" && previous?.data && !echoes.areExpected) {
+      this.#refreshIfMembersJoined(watch, previous.data).catch(report);
+    }
+  }
+
+  /**
+   * The result of a queued mutation reaches the daemon before it reaches Apollo. If a new member
+   * were followed first, the mutation's `update` function would add it a second time.
+   */
+  async #catchUpLater(key: string): Promise<void> {
+    this.#paused.add(key);
+    await this.parts.echoes.flush();
+    await new Promise((resolve) => setTimeout(resolve));
+    this.#paused.remove(key);
+    this.#catchUp(key);
+  }
+
+  #catchUp(key: string): void {
+    const watch = this.#watches.get(key);
+    if (!watch?.latest || watch.dormant || this.#paused.has(key)) return;
+    this.#follow(watch, { ...watch.latest, cause: "write" });
+  }
+
+  #follow(watch: Watch, { data, cause }: WatchEvent): void {
+    const { store, echoes, policies, report } = this.parts;
+    const { request, queries } = watch;
+    const query = queries[0]?.query;
+    if (!data || !query) return;
+    const allowed = policies.allow(data);
+    if (allowed instanceof Promise)
+      allowed.then((yes) => yes && this.#catchUp(request.key), report);
+    if (allowed !== true) return;
+
+    if (!store.read(query)) this.showStored(request, data);
+    const known = this.#known.get(request.key);
+    this.#known.update(request.key, { data, undelivered: false });
+    const wasAway = cause === "start" || cause === "reconnect";
+    // Apollo keeps its own layer for this app's optimistic responses.
+    const isOwnLayer = cause === "layer" && echoes.areExpected;
+    if (!known.data || isOwnLayer || (wasAway && known.undelivered)) return;
+    this.#apply(query, known.data, data, wasAway);
+  }
+
+  /** With `wasAway`, nobody knows whether the change or Apollo's own value is the later one. */
+  #apply(local: LocalQuery, before: JsonObject, after: JsonObject, wasAway: boolean): void {
+    const { store, echoes } = this.parts;
+    const changes = changesBetween(
+      echoes.absorb(before, after),
+      after,
+      store.cache.transformForLink(local.query),
+      (object) => store.identify(object),
+    );
+    if (changes.length === 0) return;
+    store.batch(() => {
+      for (const { dataId, query, ...change } of changes) {
+        const target = { dataId, query, variables: local.variables };
+        store.apply(target, change, wasAway ? "current" : "change");
+      }
+    });
+  }
+
+  /**
+   * A list may gain a member that lacks some of this query's fields. Any other write that the query
+   * cannot follow is left alone: two apps could displace each other's data for ever.
+   */
+  async #refreshIfMembersJoined(watch: Watch, before: JsonObject): Promise<void> {
+    const { cache, store } = this.parts;
+    const { operation, key } = watch.request;
+    const { data } = await cache.readQuery({ ...operation, partial: true });
+    const idsIn = (result: unknown) =>
+      new Set([...objectsIn(result)].flatMap((object) => store.identify(object) ?? []));
+    const [had, has] = [idsIn(before), idsIn(data)];
+    if (has.size <= had.size || ![...had].every((id) => has.has(id))) return;
+    watch.outdated = watch.latest?.status !== "hit";
+    this.#refreshIfOutdated(key);
+  }
+
+  #refreshIfOutdated(key: string): void {
+    const watch = this.#watches.get(key);
+    if (!watch?.outdated || watch.dormant) return;
+    if (this.#fetching.has(key) || this.#paused.has(key)) return;
+    watch.outdated = false;
+    this.#fetching.add(key);
+    void this.refresh(watch)
+      .catch(this.parts.report)
+      .then(() => {
+        this.#fetching.remove(key);
+        this.#refreshIfOutdated(key);
+      });
+  }
+}
+
+const OUTDATING = ["expire", "evict", "invalidate"];

@@ -1,0 +1,138 @@
+import type { Client, Stop, WatchEvent } from "../../client.js";
+import { Counts } from "../counts.js";
+import { intercept } from "../intercept.js";
+import type { WatchedQueries } from "../local/queries.js";
+import type { Report, Request } from "../request.js";
+import type { LocalCache, LocalClient, WatchedQuery } from "../shapes.js";
+
+/** The daemon's watch on behalf of those of Apollo's active queries that make one request. */
+export interface Watch {
+  request: Request;
+  queries: { query: WatchedQuery; client: LocalClient }[];
+  stop?: Stop;
+  latest?: WatchEvent;
+  /** The daemon no longer vouches for the data, so it is to be fetched again. */
+  outdated?: boolean;
+  /** The store was cleared. The app may still hold the old login, so it has to ask first. */
+  dormant?: boolean;
+}
+
+export interface WatchListener {
+  changed(watch: Watch, event: WatchEvent, previous: WatchEvent | undefined): void;
+  /** The set of active queries may have changed. */
+  updated(): void;
+  report: Report;
+}
+
+/** Keeps one watch in the daemon for each request that Apollo's active queries make. */
+export class Watches {
+  readonly #byKey = new Map<string, Watch>();
+  /** By key, how many lookups the start of a watch waits for. */
+  readonly #lookups = new Counts();
+  #isScheduled = false;
+
+  constructor(
+    private readonly cache: Client,
+    local: LocalCache,
+    private readonly queries: WatchedQueries,
+    private readonly listener: WatchListener,
+  ) {
+    // Apollo does not announce that a query became active or idle, but each then starts or stops
+    // watching its cache.
+    intercept(local, "watch", (watch, options) => {
+      const unwatch = watch(options);
+      if (options.id !== undefined) return unwatch;
+      this.scheduleUpdate();
+      return () => {
+        unwatch();
+        this.scheduleUpdate();
+      };
+    });
+  }
+
+  get(key: string): Watch | undefined {
+    return this.#byKey.get(key);
+  }
+
+  values(): Iterable<Watch> {
+    return this.#byKey.values();
+  }
+
+  /**
+   * Puts off the start of a watch until a lookup has been answered and shown. A watch begins with
+   * the same data, which would otherwise be sent and parsed twice before the first render.
+   */
+  startAfter(key: string, lookup: Promise<unknown>): void {
+    this.#lookups.add(key);
+    const shown = new Promise((resolve) => {
+      const limit = setTimeout(resolve, LONGEST_DELAY_MS);
+      void lookup.then(() => {
+        clearTimeout(limit);
+        setTimeout(resolve);
+      });
+    });
+    void shown.then(() => {
+      this.#lookups.remove(key);
+      this.scheduleUpdate();
+    });
+    this.scheduleUpdate();
+  }
+
+  scheduleUpdate(): void {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    Promise.resolve()
+      .then(() => {
+        this.#isScheduled = false;
+        this.#update();
+      })
+      .catch(this.listener.report);
+  }
+
+  #update(): void {
+    for (const watch of this.#byKey.values()) watch.queries = [];
+    for (const [query, client] of this.queries.list("active")) {
+      const request = this.queries.isShared(query) ? this.queries.requestOf(query) : undefined;
+      if (!request) continue;
+      const watch = this.#byKey.get(request.key) ?? { request, queries: [] };
+      watch.queries.push({ query, client });
+      this.#byKey.set(request.key, watch);
+    }
+    for (const [key, watch] of this.#byKey) {
+      if (watch.queries.length === 0) {
+        watch.stop?.();
+        this.#byKey.delete(key);
+      } else if (!this.#lookups.has(key)) {
+        watch.stop ??= this.#start(watch);
+      }
+    }
+    this.listener.updated();
+  }
+
+  #start(watch: Watch): Stop {
+    const { report } = this.listener;
+    const target = { ...watch.request.operation, optimistic: true };
+    const hear = (event: WatchEvent) => {
+      try {
+        this.#hear(watch, event);
+      } catch (error) {
+        report(error);
+      }
+    };
+    return this.cache.watch(target, hear, report);
+  }
+
+  #hear(watch: Watch, event: WatchEvent): void {
+    const previous = watch.latest;
+    watch.latest = event;
+    // A query can go on standby, or change its variables, with no word to its cache.
+    const isCurrent = ({ query }: { query: WatchedQuery }) =>
+      query.options.fetchPolicy !== "standby" &&
+      this.queries.requestOf(query)?.key === watch.request.key;
+    if (!watch.queries.every(isCurrent)) this.#update();
+    if (watch.queries.length > 0) this.listener.changed(watch, event, previous);
+  }
+}
+
+/** A lookup that waits on another app's lease may take much longer. */
+const LONGEST_DELAY_MS = 250;

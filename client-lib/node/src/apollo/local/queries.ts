@@ -1,0 +1,79 @@
+import { serverDocument } from "../internals.js";
+import { type OperationOptions, optionsFor } from "../options.js";
+import { type Request, requestOf } from "../request.js";
+import type { LocalClient, LocalQuery, WatchedQuery } from "../shapes.js";
+
+/** The watched queries of the Apollo clients that use one cache, and the requests they make. */
+export class WatchedQueries {
+  /** Usually one. `StrictMode` makes a second, and drops one of the two. */
+  readonly clients = new Set<LocalClient>();
+  readonly #requests = new WeakMap<LocalQuery, LocalQuery & { request: Request | undefined }>();
+
+  constructor(private readonly defaults: OperationOptions) {}
+
+  /** Those that are not on standby, each with its client. */
+  *list(include: "active" | "all"): Generator<[WatchedQuery, LocalClient]> {
+    for (const client of this.clients) {
+      for (const query of client.getObservableQueries(include).values()) {
+        if (query.options.fetchPolicy !== "standby") yield [query, client];
+      }
+    }
+  }
+
+  /** Those that make this request. */
+  matching({ key }: Request): WatchedQuery[] {
+    const queries = [...this.list("all")].map(([query]) => query);
+    return queries.filter((query) => this.requestOf(query)?.key === key);
+  }
+
+  /** Whether a query takes part in the shared cache. */
+  isShared({ options }: WatchedQuery): boolean {
+    return options.fetchPolicy !== "no-cache" && !optionsFor(this.defaults, options.context).skip;
+  }
+
+  /** Whether a query's fetch policy lets it show what a cache holds. */
+  mayShowStored(query: WatchedQuery): boolean {
+    return this.isShared(query) && !policiesOf(query).includes("network-only");
+  }
+
+  /** The request that a query leads to, if it leads to one. */
+  requestOf(local: LocalQuery): Request | undefined {
+    const { query, variables } = local;
+    const known = this.#requests.get(local);
+    if (known?.query === query && known.variables === variables) return known.request;
+    const request = this.#makeRequest(local);
+    this.#requests.set(local, { query, variables, request });
+    return request;
+  }
+
+  #makeRequest({ query, variables = {} }: LocalQuery): Request | undefined {
+    const [client] = this.clients;
+    const document = client && serverDocument(client, query);
+    if (!document) return undefined;
+    try {
+      return requestOf(document, client.cache.serializeVariables?.(query, variables) ?? variables);
+    } catch {
+      // Its variables are not JSON, which the link reports when it fetches.
+      return undefined;
+    }
+  }
+}
+
+/** Whether a query is content with what a cache holds, so that it is not loading while it has that. */
+export function isCacheFirst(query: WatchedQuery): boolean {
+  return policiesOf(query).every((policy) => policy === "cache-first");
+}
+
+/** Whether a `networkStatus` is that of a first load, rather than a refetch, poll or further page. */
+export function isFirstLoad(networkStatus: number): boolean {
+  return networkStatus === LOADING || networkStatus === SET_VARIABLES;
+}
+
+/** `nextFetchPolicy` changes the policy as soon as a request begins, so the initial one counts too. */
+function policiesOf({ options }: WatchedQuery): string[] {
+  const { fetchPolicy = "cache-first", initialFetchPolicy = fetchPolicy } = options;
+  return [fetchPolicy, initialFetchPolicy];
+}
+
+const LOADING = 1;
+const SET_VARIABLES = 2;

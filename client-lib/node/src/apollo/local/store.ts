@@ -1,0 +1,161 @@
+import { equal, type JsonObject } from "../../json.js";
+import { InMemoryCache } from "../core.js";
+import { intercept } from "../intercept.js";
+import type { Diff, LocalCache, LocalQuery, Records, WriteOptions } from "../shapes.js";
+import { carryOver, type Difference, type Winner } from "./merge.js";
+
+export const ROOT_QUERY = "ROOT_QUERY";
+
+/** A change to one field of one object. */
+export interface FieldChange extends Difference {
+  id: string;
+  /** Apollo's store field name, with its arguments. */
+  field: string;
+}
+
+/** The app's `InMemoryCache`, seen as records. It needs only the cache's public methods. */
+export class LocalStore {
+  /** Counts the times that the cache was emptied. Nothing from before may go back in. */
+  generation = 0;
+  /**
+   * The methods of the cache's class. The link's own reads and writes go through these, past the
+   * interceptors on the instance, which are meant for the app's.
+   */
+  readonly #direct: LocalCache;
+  #scratch: LocalCache | undefined;
+  #optimisticDepth = 0;
+
+  constructor(readonly cache: LocalCache) {
+    this.#direct = Object.getPrototypeOf(cache) as LocalCache;
+    intercept(cache, "batch", (batch, options) => {
+      if (typeof options.optimistic !== "string") return batch(options);
+      // Apollo runs this function again whenever a layer beneath it goes.
+      const update = (...args: unknown[]) => {
+        this.#optimisticDepth++;
+        try {
+          return options.update(...args);
+        } finally {
+          this.#optimisticDepth--;
+        }
+      };
+      return batch({ ...options, update });
+    });
+  }
+
+  /** Whether writes go to an optimistic layer just now. */
+  get isOptimistic(): boolean {
+    return this.#optimisticDepth > 0;
+  }
+
+  /** The result of a query as a component would see it, if the cache has all of it. */
+  read({ query, variables }: LocalQuery): JsonObject | undefined {
+    const options = { query, variables, optimistic: true, returnPartialData: true };
+    const { complete, result }: Diff = this.#direct.diff.call(this.cache, options);
+    return complete && result ? result : undefined;
+  }
+
+  /** Writes a result in place of what its fields held, without joining pages. */
+  write(options: WriteOptions): void {
+    this.#direct.write.call(this.cache, { ...options, overwrite: true });
+    // A write keeps its object from `gc`, which the app has not asked for.
+    if (options.dataId && options.dataId !== ROOT_QUERY) this.cache.release(options.dataId);
+  }
+
+  /** The records that a write would give an empty cache with the same policies. */
+  normalize({ query, variables = {}, dataId = ROOT_QUERY, result }: WriteOptions): Records {
+    const { cache } = this;
+    this.#scratch ??= Object.assign(new InMemoryCache({ resultCaching: false }), {
+      policies: cache.policies,
+    }) as unknown as LocalCache;
+    const serialized = cache.serializeVariables?.(query, variables) ?? variables;
+    const scratch = this.#scratch.restore({});
+    scratch.write({ query, variables: serialized, dataId, result, broadcast: false });
+    return { ...scratch.extract(), __META: undefined };
+  }
+
+  /** Apollo's id for an object of a result. */
+  identify(object: JsonObject): string | undefined {
+    try {
+      return this.cache.policies.identify(object)[0];
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Begins to note changes. Returns a function that lists those made since. */
+  track(): () => FieldChange[] {
+    const before = this.cache.extract();
+    return () => differences(before, this.cache.extract());
+  }
+
+  /** The fields of one object. */
+  record(id: string): JsonObject {
+    const record: JsonObject = {};
+    this.#modify(id, (field, value) => (record[field] = value));
+    return record;
+  }
+
+  /** Gives new values to fields that exist. Undefined removes a field. */
+  set(id: string, values: ReadonlyMap<string, unknown>): void {
+    if (values.size === 0) return;
+    this.#modify(id, (field, value) => (values.has(field) ? values.get(field) : value));
+  }
+
+  /** Makes the change from one result to another, and leaves alone whatever did not change. */
+  apply(target: Omit<WriteOptions, "result">, change: Difference, winner: Winner): void {
+    const before = this.normalize({ ...target, result: change.before });
+    const after = this.normalize({ ...target, result: change.after });
+    const wanted = new Map<string, Map<string, unknown>>();
+    let addsFields = false;
+    for (const [id, record = {}] of Object.entries(after)) {
+      const current = this.record(id);
+      const values = new Map<string, unknown>();
+      for (const [field, value] of Object.entries(record)) {
+        const difference = { before: before[id]?.[field], after: value };
+        values.set(field, carryOver(difference, current[field], winner));
+        addsFields ||= current[field] === undefined && values.get(field) !== undefined;
+      }
+      wanted.set(id, values);
+    }
+    // Only a write can add a field. What it does to the others is put right afterwards.
+    if (addsFields) this.write({ ...target, result: change.after });
+    for (const [id, values] of wanted) this.set(id, values);
+  }
+
+  /** Runs `update`, and then tells the cache's watches. */
+  batch(update: () => void): void {
+    this.cache.batch({ update });
+  }
+
+  /** Runs `update`, and then tells the watches of fragments, but not those of queries. */
+  batchUnseenByQueries(update: () => void): void {
+    this.cache.batch({ update, onWatchUpdated: (watch) => watch.id !== undefined });
+  }
+
+  #modify(id: string, change: (field: string, value: unknown) => unknown): void {
+    this.#direct.modify.call(this.cache, {
+      id,
+      broadcast: false,
+      fields(value, { storeFieldName, DELETE }) {
+        const changed = change(storeFieldName, value);
+        return changed === undefined ? DELETE : changed;
+      },
+    });
+  }
+}
+
+/** Apollo never changes a record in place, so most are passed over by their identity. */
+function differences(before: Records, after: Records): FieldChange[] {
+  const changes: FieldChange[] = [];
+  for (const id of Object.keys({ ...before, ...after })) {
+    if (before[id] === after[id] || NOT_DATA.has(id)) continue;
+    for (const field of Object.keys({ ...before[id], ...after[id] })) {
+      if (id === ROOT_QUERY && field === "__typename") continue;
+      const change = { id, field, before: before[id]?.[field], after: after[id]?.[field] };
+      if (!equal(change.before, change.after)) changes.push(change);
+    }
+  }
+  return changes;
+}
+
+const NOT_DATA = new Set(["__META", "ROOT_MUTATION", "ROOT_SUBSCRIPTION"]);

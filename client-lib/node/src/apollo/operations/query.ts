@@ -1,0 +1,207 @@
+import type { QueryRequest } from "../../client.js";
+import { isObject } from "../../json.js";
+import type { Answer, Written } from "../../methods/index.js";
+import { isCacheFirst, isFirstLoad } from "../local/queries.js";
+import { Parts } from "../parts.js";
+import type { LinkResult, Observer, Subscription } from "../shapes.js";
+import type { PendingRequest } from "../stored/previews.js";
+import { type Call, isTurnedDown, type Services, toStore } from "./call.js";
+
+/** One query on its way through the link: a lookup, a request, and a `put`. */
+export class QueryRun {
+  /** Whether the daemon may answer in place of the server. */
+  readonly mayEndWithStored: boolean;
+  readonly #generation: number;
+  readonly #pending: PendingRequest | undefined;
+  readonly #endFollowing: () => void;
+  /** Resolves to the stored result, if there is one that may be used, once it has been shown. */
+  readonly #lookup: Promise<Answer | undefined>;
+  #observer: Observer | undefined;
+  #request: QueryRequest;
+  #began: number;
+  #network: Subscription | undefined;
+  #hasResponse = false;
+  #written: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly services: Services,
+    private readonly call: Call,
+  ) {
+    const { store, previews, echoes, follower, report } = services;
+    const { request, options, intent } = call;
+    this.#observer = call.observer;
+    this.#generation = store.generation;
+    const optedIn = options.cacheFirst === true || options.offline === true;
+    this.mayEndWithStored = optedIn && this.#areAllCacheFirst();
+    const waits = this.mayEndWithStored && options.cacheFirst === true;
+
+    // A further page builds on what is shown, and replaces nothing.
+    if (!intent?.page) this.#pending = previews.begin(request.key, () => this.#resend());
+    this.#began = echoes.now();
+    this.#request = this.#takePlace(waits ? "onMiss" : "always");
+    this.#lookup = this.#lookUp().catch(report);
+    this.#endFollowing = follower.begin(request, this.#lookup);
+    if (waits) void this.#lookup.then((answer) => this.#answerOrFetch(answer));
+    else this.#fetch();
+  }
+
+  /** Nobody listens any more. */
+  cancel(): void {
+    this.#network?.unsubscribe();
+    this.#end();
+  }
+
+  get #isOutlived(): boolean {
+    return this.#generation !== this.services.store.generation;
+  }
+
+  /** Even a query that will not use the answer needs a lease, for its place in the order. */
+  #takePlace(lease: "onMiss" | "always"): QueryRequest {
+    const { request, options } = this.call;
+    const lookup = { ...request.operation, maxAgeMs: options.maxAgeMs, optimistic: true };
+    return this.services.cache.beginQuery({ ...lookup, lease });
+  }
+
+  async #lookUp(): Promise<Answer | undefined> {
+    const { cache, policies, follower } = this.services;
+    const { request, options, intent } = this.call;
+    let answer = await this.#request.answer;
+    if (!answer.data || intent?.page || !follower.wantsStored(request)) return undefined;
+    const allowed = policies.allow(answer.data);
+    if (!(await allowed)) return undefined;
+    // The daemon may just have learned how to tell these objects apart.
+    if (allowed instanceof Promise) {
+      answer = await cache.peek({ ...request.operation, maxAgeMs: options.maxAgeMs });
+    }
+    if (!answer.data || !this.#observer || this.#hasResponse || this.#isOutlived) return undefined;
+    const isFinal = options.cacheFirst && answer.status === "hit" && this.#canEndWithStored();
+    if (!isFinal) follower.showStored(request, answer.data);
+    return answer;
+  }
+
+  #answerOrFetch(answer: Answer | undefined): void {
+    if (!this.#observer) return;
+    if (answer?.status === "hit" && this.#canEndWithStored()) this.#endWithStored(answer);
+    else this.#fetch();
+  }
+
+  /** Whether all who wait for this request would be content with a cache's answer. */
+  #areAllCacheFirst(): boolean {
+    const { queries, follower } = this.services;
+    const { request, intent } = this.call;
+    const watched = queries.matching(request);
+    const isAsked = intent ? intent.fetchPolicy === "cache-first" && !intent.page : watched.length;
+    return Boolean(isAsked) && watched.every(isCacheFirst) && follower.wantsStored(request);
+  }
+
+  /** Asks again, since Apollo joins later queries to a request that is under way. */
+  #canEndWithStored(): boolean {
+    if (!this.mayEndWithStored || this.#isOutlived || !this.#areAllCacheFirst()) return false;
+    return this.services.queries.matching(this.call.request).every((query) => {
+      const { loading, networkStatus } = query.getCurrentResult(false);
+      return !loading || isFirstLoad(networkStatus);
+    });
+  }
+
+  #endWithStored({ data, status, ageMs }: Answer): void {
+    const { follower, logout } = this.services;
+    if (data) follower.answeredFromStore(this.call.request, data);
+    if (this.#pending) this.#pending.answered = true;
+    logout.answered();
+    this.#observer?.next({ data, extensions: { gqlcache: { status, ageMs } } });
+    this.#end()?.complete();
+  }
+
+  #fetch(): void {
+    const parts = new Parts();
+    // Apollo would lay each part over the stored result by position, and so mix up objects.
+    let holdsParts: boolean | undefined;
+    let isWhole = true;
+    const next = (result: LinkResult) => {
+      holdsParts ??= result.hasNext === true && this.#showsStored();
+      const whole = parts.add(result);
+      isWhole = whole !== undefined;
+      if (whole) this.#record(whole);
+      if (!holdsParts) this.#pass(result);
+      else if (whole) this.#pass(whole);
+    };
+    const complete = () => {
+      if (holdsParts && !isWhole) this.#pass(parts.soFar());
+      this.#end()?.complete();
+    };
+    try {
+      this.#network = this.call.send({ next, complete, error: (error) => this.#failed(error) });
+    } catch (error) {
+      this.#failed(error);
+    }
+  }
+
+  #resend(): void {
+    if (!this.#observer || !this.#network || this.#hasResponse) return;
+    this.#network.unsubscribe();
+    this.#request.end();
+    this.#began = this.services.echoes.now();
+    this.#request = this.#takePlace("always");
+    this.#fetch();
+  }
+
+  #showsStored(): boolean {
+    const { queries, previews } = this.services;
+    return queries.matching(this.call.request).some((query) => previews.answers(query));
+  }
+
+  #record(response: LinkResult): void {
+    const { previews, follower, logout, report } = this.services;
+    if (this.#isOutlived) return;
+    if (!response.errors?.length) logout.answered();
+    else if (this.#pending) previews.refuse(this.#pending);
+    const written = this.#put(response).catch(report);
+    this.#written = written;
+    follower.answered(this.call.request, response, written, this.#began).catch(report);
+  }
+
+  async #put(response: LinkResult): Promise<Written | undefined> {
+    const { policies } = this.services;
+    const { options, intent } = this.call;
+    // Under `keyArgs` with no merge function, the page would take the place of the first.
+    const wouldDisplace = intent?.page === "updateQuery" && policies.hasKeyArgs;
+    const allowed = !wouldDisplace && policies.allow(response.data);
+    // With no wait where there need be none, the `put` comes before whatever Apollo does next.
+    if (allowed !== true && !(await allowed)) return { stored: false, persisted: false };
+    return this.#request.put(toStore(response, options));
+  }
+
+  #pass(result: LinkResult): void {
+    this.#hasResponse = true;
+    if (this.#pending) this.#pending.answered = true;
+    this.#observer?.next(result);
+  }
+
+  #failed(error: unknown): void {
+    const { previews, follower } = this.services;
+    const turnedDown = isTurnedDown(error);
+    if (turnedDown && this.#pending) previews.refuse(this.#pending);
+    if (turnedDown || this.#hasResponse || !follower.wantsStored(this.call.request)) {
+      this.#end()?.error(error);
+      return;
+    }
+    // With no network the failure comes first, and that is when the stored result matters most.
+    void this.#lookup.then((answer) => {
+      const isAborted = isObject(error) && error.name === "AbortError";
+      const isForgiven = this.call.options.offline && !isAborted && this.#canEndWithStored();
+      if (answer && isForgiven) this.#endWithStored(answer);
+      else this.#end()?.error(error);
+    });
+  }
+
+  /** Returns the observer, if it has yet to hear of the end. */
+  #end(): Observer | undefined {
+    const observer = this.#observer;
+    if (!observer) return undefined;
+    this.#observer = undefined;
+    if (this.#pending) this.services.previews.end(this.#pending);
+    void this.#written.then(() => this.#request.end());
+    this.#endFollowing();
+    return observer;
+  }
+}

@@ -1,0 +1,231 @@
+import type { JsonObject } from "../../json.js";
+import { intercept } from "../intercept.js";
+import { carryOver } from "../local/merge.js";
+import type { WatchedQueries } from "../local/queries.js";
+import { type FieldChange, type LocalStore, ROOT_QUERY } from "../local/store.js";
+import type { Report } from "../request.js";
+import type { Diff, DiffOptions, LocalQuery, Records, WriteOptions } from "../shapes.js";
+import { UnconfirmedFields } from "./unconfirmed.js";
+
+/** A request whose response Apollo has yet to write. */
+export class PendingRequest {
+  /** What the app has changed since the request began, while stored data was on screen. */
+  edits: FieldChange[] = [];
+  /** A mutation has been answered in that time, so the response may be out of date. */
+  overtaken = false;
+  /** The response is on its way from the link to the cache. */
+  answered = false;
+
+  constructor(
+    readonly key: string,
+    /** Drops the request and sends it again, for the same listeners. */
+    readonly resend: () => void,
+  ) {}
+}
+
+/**
+ * Stored results that are shown until the server answers.
+ *
+ * Apollo's queries never count them as an answer: to those, the cache says that it has nothing. So
+ * Apollo sends, joins and ends requests just as it would without the link, and a `QueryView` alone
+ * puts the data on screen. The response takes its place, and edits made meanwhile are made again.
+ */
+export class Previews {
+  /** Called when what a view should show may have changed. */
+  onChange: () => void = () => undefined;
+  readonly #fields: UnconfirmedFields;
+  readonly #pending = new Set<PendingRequest>();
+  /** The keys of the requests that the server refused last time. */
+  readonly #refused = new Set<string>();
+
+  constructor(
+    private readonly store: LocalStore,
+    private readonly queries: WatchedQueries,
+    private readonly report: Report,
+  ) {
+    const { cache } = store;
+    this.#fields = new UnconfirmedFields(store);
+    intercept(cache, "diff", (diff, options) => this.#hideStored(options, diff(options)));
+    intercept(cache, "write", (write, options) => this.#write(options, () => write(options)));
+    intercept(cache, "modify", (modify, options) => this.#edit(() => modify(options)));
+    intercept(cache, "evict", (evict, options) => this.#edit(() => evict(options)));
+  }
+
+  get isEmpty(): boolean {
+    return this.#fields.isEmpty;
+  }
+
+  /** Puts a stored result into the cache, if that makes the query complete. */
+  show(key: string, query: LocalQuery, data: JsonObject): void {
+    if (this.#refused.has(key) || this.store.read(query)) return;
+    this.store.batchUnseenByQueries(() => {
+      this.#fields.fill(key, query, data);
+      if (!this.store.read(query)) this.#fields.withdraw(key);
+    });
+    this.onChange();
+  }
+
+  /** Takes out the stored results that are no longer wanted. */
+  keepOnly(isWanted: (key: string) => boolean): void {
+    const pending = new Set([...this.#pending].map(({ key }) => key));
+    const unwanted = this.#fields.keys().filter((key) => !pending.has(key) && !isWanted(key));
+    for (const key of unwanted) this.#withdraw(key);
+    for (const key of this.#refused) if (!isWanted(key)) this.#refused.delete(key);
+  }
+
+  /** Whether the cache needed stored data to give this result. */
+  isUnconfirmed(query: LocalQuery, result: JsonObject): boolean {
+    if (this.isEmpty) return false;
+    const key = this.queries.requestOf(query)?.key;
+    if (key !== undefined && this.#fields.has(key)) return true;
+    try {
+      return this.#fields.areUsedBy(query, result);
+    } catch {
+      // A read function gave the result a shape that its merge function does not take.
+      return false;
+    }
+  }
+
+  /** Whether the cache can answer a query only thanks to stored data. */
+  answers(query: LocalQuery): boolean {
+    const result = this.isEmpty ? undefined : this.store.read(query);
+    return result !== undefined && this.isUnconfirmed(query, result);
+  }
+
+  isRefused(key: string): boolean {
+    return this.#refused.has(key);
+  }
+
+  /** Notes a request that begins. It must be passed to `end`. */
+  begin(key: string, resend: () => void): PendingRequest {
+    const pending = new PendingRequest(key, resend);
+    this.#pending.add(pending);
+    this.#refused.delete(key);
+    return pending;
+  }
+
+  /** Notes that the server has answered with errors, or has turned the request down. */
+  refuse({ key }: PendingRequest): void {
+    this.#refused.add(key);
+    this.onChange();
+  }
+
+  end(pending: PendingRequest): void {
+    if (this.isEmpty && pending.edits.length === 0) {
+      this.#pending.delete(pending);
+      return;
+    }
+    // Version 3 writes a response a few promises later.
+    setTimeout(() => {
+      this.#pending.delete(pending);
+      const { key, answered } = pending;
+      const isAskedAgain = [...this.#pending].some((other) => other.key === key);
+      if ((answered || this.#refused.has(key)) && !isAskedAgain) this.#withdraw(key);
+    });
+  }
+
+  /**
+   * Apollo joins a refetch to the same request if that is under way. If a mutation has overtaken
+   * the request, which only stored data made possible, the refetch needs a newer response.
+   */
+  beforeRefetch(query: LocalQuery): void {
+    const key = this.queries.requestOf(query)?.key;
+    for (const pending of this.#pending) {
+      if (pending.key === key && pending.overtaken) this.#resend(pending);
+    }
+  }
+
+  /** Forgets all, as the cache has been emptied. */
+  clear(): void {
+    this.#fields.clear();
+    this.#pending.clear();
+    this.#refused.clear();
+  }
+
+  #withdraw(key: string): void {
+    if (!this.#fields.has(key)) return;
+    this.store.batchUnseenByQueries(() => this.#fields.withdraw(key));
+    this.onChange();
+  }
+
+  #hideStored(options: DiffOptions, diff: Diff): Diff {
+    // Fragments have an id, and only functions that update the cache read past optimistic layers.
+    if (options.id !== undefined || !options.optimistic) return diff;
+    if (options.callback) queueMicrotask(this.onChange);
+    if (!diff.complete || !diff.result || !this.isUnconfirmed(options, diff.result)) return diff;
+    return { result: null, complete: false, ...(diff.dataState && { dataState: "empty" }) };
+  }
+
+  #write(options: WriteOptions, write: () => unknown): unknown {
+    if (this.store.isOptimistic) return write();
+    const pending = this.#answeredBy(options);
+    if (this.isEmpty && !pending?.edits.length) return write();
+    const records = this.store.normalize(options);
+    if (pending) return this.#writeResponse(pending, records, write);
+
+    if (options.dataId === "ROOT_MUTATION") {
+      for (const other of this.#pendingAndShown()) other.pending.overtaken = true;
+    }
+    const written = this.#edit(write);
+    this.#fields.confirmScalars(records);
+    return written;
+  }
+
+  #answeredBy(write: WriteOptions): PendingRequest | undefined {
+    const answered = [...this.#pending].filter((pending) => pending.answered);
+    if (answered.length === 0 || write.dataId !== ROOT_QUERY) return undefined;
+    const key = this.queries.requestOf(write)?.key;
+    return answered.findLast((pending) => pending.key === key);
+  }
+
+  #writeResponse({ key, edits }: PendingRequest, records: Records, write: () => unknown): unknown {
+    const { store } = this;
+    let written: unknown;
+    store.batch(() => {
+      this.#fields.makeWayFor(records);
+      this.#fields.withdraw(key);
+      written = write();
+      for (const edit of edits) {
+        const { id, field } = edit;
+        if (records[id]?.[field] === undefined) continue;
+        store.set(id, new Map([[field, carryOver(edit, store.record(id)[field], "change")]]));
+      }
+    });
+    return written;
+  }
+
+  /** Lets the app change the cache, and keeps the change for each response that would undo it. */
+  #edit<Result>(change: () => Result): Result {
+    if (this.isEmpty || this.#pending.size === 0 || this.store.isOptimistic) return change();
+    const shown = this.#pendingAndShown();
+    const changesSince = this.store.track();
+    const result = change();
+    const changes = changesSince();
+    for (const pending of this.#pending) if (!pending.answered) pending.edits.push(...changes);
+    // The app has evicted what was shown. Apollo would fetch that again.
+    for (const { pending, query } of shown) if (!this.store.read(query)) this.#resend(pending);
+    return result;
+  }
+
+  /** The requests under way whose queries the cache can answer, thanks to stored data. */
+  #pendingAndShown(): { pending: PendingRequest; query: LocalQuery }[] {
+    const shown = new Map<string | undefined, LocalQuery>();
+    for (const [query] of this.queries.list("active")) {
+      if (this.answers(query)) shown.set(this.queries.requestOf(query)?.key, query);
+    }
+    return [...this.#pending].flatMap((pending) => {
+      const query = shown.get(pending.key);
+      return query && !pending.answered ? [{ pending, query }] : [];
+    });
+  }
+
+  #resend(pending: PendingRequest): void {
+    pending.edits = [];
+    pending.overtaken = false;
+    try {
+      pending.resend();
+    } catch (error) {
+      this.report(error);
+    }
+  }
+}

@@ -1,0 +1,143 @@
+import { isObject, type JsonObject } from "../../json.js";
+import { Observable } from "../core.js";
+import { intercept } from "../intercept.js";
+import { masked } from "../internals.js";
+import { isCacheFirst, isFirstLoad, type WatchedQueries } from "../local/queries.js";
+import type { LocalStore } from "../local/store.js";
+import type { Observer, QueryResult, Subscription, WatchedQuery } from "../shapes.js";
+import type { Previews } from "./previews.js";
+
+interface Sources {
+  store: LocalStore;
+  queries: WatchedQueries;
+  previews: Previews;
+}
+
+/** Lets watched queries show stored data while Apollo has none for them. */
+export class Views {
+  readonly #views = new WeakMap<WatchedQuery, QueryView>();
+  #anyShowsStored = false;
+
+  constructor(private readonly sources: Sources) {
+    sources.previews.onChange = () => this.refresh();
+  }
+
+  /** Call it before anybody subscribes to the query. */
+  add(query: WatchedQuery): void {
+    this.#views.set(query, new QueryView(query, this.sources));
+  }
+
+  /** Tells each query's subscribers of a change in the stored data that it shows. */
+  refresh(): void {
+    const { previews, queries } = this.sources;
+    if (previews.isEmpty && !this.#anyShowsStored) return;
+    const showing = [...queries.list("active")].map(([query]) => this.#views.get(query)?.refresh());
+    this.#anyShowsStored = showing.includes(true);
+  }
+}
+
+/** Stands between one `ObservableQuery` and its subscribers, and fills in results that lack data. */
+class QueryView {
+  readonly #listeners = new Map<Subscription, (result: QueryResult) => void>();
+  readonly #apolloResult: () => QueryResult;
+  /** The stored data that the query last showed, and for which request. */
+  #shown: { data: JsonObject; key: string; generation: number } | undefined;
+  /** The stored data in the last result that subscribers got. */
+  #told: JsonObject | undefined;
+
+  constructor(
+    private readonly query: WatchedQuery,
+    private readonly sources: Sources,
+  ) {
+    this.#apolloResult = query.getCurrentResult.bind(query, false);
+    intercept(query, "getCurrentResult", (current, ...args) => this.#fillIn(current(...args)));
+    intercept(query, "subscribe", (subscribe, ...args) => {
+      const observer = observerOf(args);
+      const listener = (result: QueryResult) => observer.next?.(result);
+      const subscription = subscribe({
+        next: (result: QueryResult) => listener(this.#toTell(result)),
+        error: observer.error?.bind(observer),
+        complete: observer.complete?.bind(observer),
+      });
+      for (const old of this.#listeners.keys()) if (old.closed) this.#listeners.delete(old);
+      this.#listeners.set(subscription, listener);
+      return subscription;
+    });
+    if (query.pipe) {
+      const source = new Observable((observer) => query.subscribe(observer));
+      query.pipe = source.pipe.bind(source) as WatchedQuery["pipe"];
+    }
+  }
+
+  /** Returns whether the query shows stored data. */
+  refresh(): boolean {
+    const result = this.#apolloResult();
+    // Apollo reports its own data by itself.
+    if (hasData(result)) return false;
+    if (this.#storedFor(result) !== this.#told) {
+      const filled = this.#toTell(result);
+      for (const [{ closed }, listener] of [...this.#listeners])
+        if (!closed) listener({ ...filled });
+    }
+    return this.#told !== undefined;
+  }
+
+  #toTell(result: QueryResult): QueryResult {
+    const filled = this.#fillIn(result);
+    this.#told = this.#shown?.data;
+    return filled;
+  }
+
+  /**
+   * `networkStatus` goes on saying that the query is loading, so `onCompleted` waits for the server.
+   * `loading` is false under `cache-first`, as it is for anything else that a cache answers.
+   */
+  #fillIn(result: QueryResult): QueryResult {
+    const data = this.#storedFor(result);
+    if (!data) return result;
+    const isContent = isCacheFirst(this.query) && isFirstLoad(result.networkStatus);
+    return masked(this.query, {
+      ...result,
+      data,
+      loading: result.loading && !isContent,
+      partial: false,
+      ...(result.dataState && { dataState: "complete" }),
+    });
+  }
+
+  #storedFor(result: QueryResult): JsonObject | undefined {
+    const { query } = this;
+    const { store, queries, previews } = this.sources;
+    const last = this.#shown;
+    this.#shown = undefined;
+    if ((previews.isEmpty && !last) || hasData(result)) return undefined;
+    if (query.options.fetchPolicy === "standby" || !queries.mayShowStored(query)) return undefined;
+    const key = queries.requestOf(query)?.key;
+    if (key === undefined) return undefined;
+
+    // Under another error policy the response's data is about to follow, so there need be no gap.
+    const dropsData = (query.options.errorPolicy ?? "none") === "none";
+    if (previews.isRefused(key) && (dropsData || !result.loading)) return undefined;
+
+    // Once it shows something, the query must not go blank because another one was answered first.
+    const { generation } = store;
+    const wasShowing = last?.key === key && last.generation === generation;
+    const data = store.read(query);
+    if (data && (wasShowing || previews.isUnconfirmed(query, data))) {
+      this.#shown = { data, key, generation };
+    } else if (wasShowing && result.loading) {
+      this.#shown = last;
+    }
+    return this.#shown?.data;
+  }
+}
+
+function hasData({ data, partial }: QueryResult): boolean {
+  return Boolean(data) && !partial;
+}
+
+/** `subscribe` takes an observer, or its three functions. */
+function observerOf([next, error, complete]: unknown[]): Partial<Observer<QueryResult>> {
+  const observer: object = isObject(next) ? next : { next, error, complete };
+  return observer;
+}

@@ -1,0 +1,3 @@
+import "./support/apollo3.js";
+
+await import("./link/react/histories.js");

@@ -1,0 +1,1 @@
+import "./link/react/histories.js";
