@@ -3,15 +3,18 @@ import { defineConfig } from "eslint/config";
 import ts from "typescript-eslint";
 
 const globals = `AbortController AbortSignal Buffer MessageChannel Response TextEncoder URL
-  clearTimeout console document fetch process queueMicrotask setImmediate setTimeout
-  structuredClone window`.split(/\s+/);
+  URLSearchParams clearTimeout console crypto document fetch location process queueMicrotask
+  setImmediate setTimeout structuredClone window`.split(/\s+/);
 
 export default defineConfig(
-  { ignores: ["dist"] },
+  { ignores: ["**/dist"] },
   js.configs.recommended,
   {
-    files: ["**/*.js"],
-    languageOptions: { globals: Object.fromEntries(globals.map((name) => [name, "readonly"])) },
+    files: ["**/*.{js,jsx}"],
+    languageOptions: {
+      globals: Object.fromEntries(globals.map((name) => [name, "readonly"])),
+      parserOptions: { ecmaFeatures: { jsx: true } },
+    },
   },
   {
     files: ["src/**/*.ts"],

@@ -51,6 +51,23 @@ export function isUnavailable(thrown: unknown): boolean {
   return (thrown as Partial<CacheError> | undefined)?.kind === "unavailable";
 }
 
+/**
+ * Returns what reports a failure of the cache that must not fail an operation: to `onError`, or else
+ * to the console, once for each kind. A missing daemon is normal, and is not logged.
+ */
+export function errorReporter(
+  onError?: (error: CacheError) => void,
+): (thrown: unknown) => undefined {
+  const known = new Set<ErrorKind>(["unavailable", "closed"]);
+  return (thrown) => {
+    const error = asCacheError(thrown, "invalid_data");
+    if (onError) notify(onError, error);
+    else if (!known.has(error.kind)) console.warn(`gqlcache: ${error.message}`);
+    known.add(error.kind);
+    return undefined;
+  };
+}
+
 /** Calls an app's listener. What it throws is reported apart, and leaves the connection sound. */
 export function notify<Value>(listener: (value: Value) => void, value: Value): void {
   try {

@@ -11,6 +11,12 @@ export type Port = { postMessage(message: unknown): void; start?(): void } & (
   | { on(type: "message", listener: PortListener): unknown }
 );
 
+/** The IPC channel on which a window asks for the bridge, and the global that its preload sets. */
+export const WINDOW_BRIDGE = "gqlcache";
+
+/** What the preload script gives the page. It opens a port, and returns what posts to it. */
+export type OpenWindowPort = (onMessage: (data: unknown) => void) => (data: unknown) => void;
+
 /**
  * What travels over a port. Each channel has a number, and a new number asks the bridge for a new
  * connection, so that stragglers from an old one can be told apart.

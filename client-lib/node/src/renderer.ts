@@ -1,7 +1,8 @@
 /** The part of the package that needs nothing from Node. */
 
 import { Client, type Timeouts } from "./client.js";
-import { type Port, portConnector } from "./port.js";
+import { CacheError } from "./errors.js";
+import { type OpenWindowPort, type Port, portConnector, WINDOW_BRIDGE } from "./port.js";
 
 export * from "./client.js";
 export { CacheError, type ErrorKind } from "./errors.js";
@@ -15,4 +16,21 @@ export type { Channel, ChannelListener, Connector } from "./session/channel.js";
 export function connectPort(port: Port, timeouts: Timeouts = {}): Client {
   // The bridge puts its own cache in place of this one.
   return new Client(portConnector(port), { ...timeouts, namespace: "" });
+}
+
+/** A client for the cache that `serveWindows` offers to this Electron window. It returns at once. */
+export function connectWindow(timeouts: Timeouts = {}): Client {
+  const open = (globalThis as { [WINDOW_BRIDGE]?: OpenWindowPort })[WINDOW_BRIDGE];
+  if (typeof open !== "function") {
+    const advice = "call `exposeCache` from gqlcache/preload in its preload script";
+    throw new CacheError("unsupported", `this window has no bridge to the cache: ${advice}`);
+  }
+  let receive: ((event: object) => void) | undefined;
+  const port: Port = {
+    postMessage: open((data) => receive?.({ data })),
+    addEventListener(type, listener) {
+      if (type === "message") receive = listener;
+    },
+  };
+  return connectPort(port, timeouts);
 }

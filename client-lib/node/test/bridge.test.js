@@ -88,15 +88,23 @@ describe("a renderer behind the bridge", () => {
 
   it("loads nothing of Node's", () => {
     const files = new Set(
-      ["gqlcache/renderer", "gqlcache/apollo"].map((name) => import.meta.resolve(name)),
+      ["renderer", "preload", "apollo", "urql"].map((name) =>
+        import.meta.resolve(`gqlcache/${name}`),
+      ),
     );
     const packages = new Set();
     for (const file of files) {
-      for (const [, name] of readFileSync(new URL(file), "utf8").matchAll(/from "(.+)";$/gm)) {
+      for (const [, name] of readFileSync(new URL(file), "utf8").matchAll(
+        /(?:from|import) "(.+)";$/gm,
+      )) {
         if (name.startsWith(".")) files.add(new URL(name, file).href);
         else packages.add(name);
       }
     }
-    assert.deepEqual([...packages].sort(), ["@apollo/client/core/index.js", "graphql"]);
+    assert.deepEqual(
+      [...packages].filter((name) => !/^(@apollo|@urql|graphql|wonka)/.test(name)),
+      [],
+    );
+    assert.ok(packages.has("wonka"));
   });
 });

@@ -1,0 +1,56 @@
+import { type Exchange, formatDocument, type Operation, stringifyDocument } from "@urql/core";
+import type { Client } from "../client.js";
+import type { CacheError } from "../errors.js";
+import type { Operation as SharedOperation } from "../methods/index.js";
+
+/** What the exchange takes for all operations, and `context.gqlcache` for one. */
+export interface OperationOptions {
+  /** Leave the shared cache out: read nothing from it, store nothing, follow nothing. */
+  skip?: boolean;
+  /** Answer a fresh hit with no request at all, and share one request among apps that miss. */
+  cacheFirst?: boolean;
+  /** If the server cannot be reached, end with the stored result rather than the error. */
+  offline?: boolean;
+  /** With `cacheFirst`: older data is shown, but fetched again. */
+  maxAgeMs?: number;
+  /** How long the result stays fresh. */
+  ttlMs?: number;
+  /** How long after that it is still shown. */
+  staleMs?: number;
+  /** `false` keeps the result off the disk; `true` persists it even if it is paginated. */
+  persist?: boolean;
+}
+
+/** The options of `gqlcacheExchange`. */
+export interface ExchangeOptions extends OperationOptions {
+  /** The shared cache, from `connect`, `connectWindow` or `connectPort`. */
+  cache: Client;
+  /** The app's own cache: urql's `cacheExchange` unless given, or Graphcache's. */
+  localCache?: Exchange;
+  /** Called after a logout in any app, once the app's own cache has been emptied. */
+  onPurge?: () => void;
+  /**
+   * Hears of each failure of the shared cache, none of which fails an operation. Without it, each
+   * kind but `unavailable` and `closed` is logged once.
+   */
+  onError?: (error: CacheError) => void;
+}
+
+declare module "@urql/core" {
+  interface OperationContext {
+    /** Options for this operation alone. `false` leaves the shared cache out. */
+    gqlcache?: OperationOptions | boolean;
+  }
+}
+
+export function optionsFor(defaults: OperationOptions, operation: Operation): OperationOptions {
+  const own = operation.context.gqlcache;
+  const options = { ...defaults, ...(typeof own === "boolean" ? { skip: !own } : own) };
+  // A persisted operation may have only an id, and no text for the daemon to read.
+  return operation.query.definitions.length === 0 ? { skip: true } : options;
+}
+
+/** An operation as the daemon gets it, with `__typename` where urql's caches add it. */
+export function sharedOperation({ query, variables }: Operation): SharedOperation {
+  return { query: stringifyDocument(formatDocument(query)), variables: variables ?? undefined };
+}

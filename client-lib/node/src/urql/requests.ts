@@ -1,0 +1,166 @@
+/** One operation on its way to the server, and its results on their way to the daemon. */
+
+import { type CombinedError, makeResult, type Operation, type OperationResult } from "@urql/core";
+import type { Client, MutationRequest, QueryRequest, ResponseToStore } from "../client.js";
+import type { Answer, Written } from "../methods/index.js";
+import { type OperationOptions, sharedOperation } from "./options.js";
+
+/** What a request works with. */
+export interface RequestContext {
+  cache: Client;
+  operation: Operation;
+  options: OperationOptions;
+  report: (error: unknown) => undefined;
+  /** Runs a write that may make other queries stale, without refetching them. */
+  ownWrite: <Result>(write: () => Result) => Result;
+  /** Passes the operation to the next exchange. */
+  send: () => void;
+  /** Gives a result to the app's own cache, which passes it on. */
+  toLocalCache: (result: OperationResult) => void;
+  /** Shows a result that the server has not confirmed, and that no cache may therefore keep. */
+  toApp: (result: OperationResult) => void;
+  /** Called once, with what came of storing the final result. */
+  onEnd: (written: Promise<Written | undefined>) => void;
+}
+
+export interface Request {
+  /** Whether a stored result is on screen while the server's is awaited. */
+  readonly isShowingStored: boolean;
+  start(): void;
+  receive(result: OperationResult): void;
+  /** Nobody listens any more. */
+  cancel(): void;
+}
+
+export class Query implements Request {
+  isShowingStored = false;
+  readonly #request: QueryRequest;
+  readonly #stored: Promise<Answer | undefined>;
+  readonly #waitsForAnswer: boolean;
+  #hasResult = false;
+  #hasEnded = false;
+
+  constructor(private readonly context: RequestContext) {
+    const { cache, operation, options, report } = context;
+    const { requestPolicy } = operation.context;
+    this.#waitsForAnswer = options.cacheFirst === true && requestPolicy === "cache-first";
+    this.#request = cache.beginQuery({
+      ...sharedOperation(operation),
+      maxAgeMs: options.maxAgeMs,
+      lease: this.#waitsForAnswer ? "onMiss" : "always",
+    });
+    const usable = (answer: Answer) =>
+      answer.data && requestPolicy !== "network-only" ? answer : undefined;
+    this.#stored = this.#request.answer.then(usable, report);
+  }
+
+  start(): void {
+    void this.#stored.then((stored) => this.#lookedUp(stored));
+    if (!this.#waitsForAnswer) this.context.send();
+  }
+
+  receive(result: OperationResult): void {
+    const { options, ownWrite, toLocalCache, toApp, report } = this.context;
+    this.#hasResult = true;
+    this.isShowingStored = false;
+    if (result.hasNext) {
+      toLocalCache(result);
+    } else if (!result.error?.networkError) {
+      const put = () => this.#request.put(responseOf(result, options)).catch(report);
+      this.#end(result.error ? ownWrite(put) : put());
+      toLocalCache(result);
+    } else if (options.offline && isUnreachable(result.error)) {
+      // With no network the failure comes first, and that is when the stored result matters most.
+      void this.#stored.then((stored) => {
+        if (this.#hasEnded) return;
+        this.#end();
+        if (stored) toApp(this.#resultOf(stored));
+        else toLocalCache(result);
+      });
+    } else {
+      this.#end();
+      toLocalCache(result);
+    }
+  }
+
+  cancel(): void {
+    this.#end();
+  }
+
+  #lookedUp(stored: Answer | undefined): void {
+    if (this.#hasEnded || this.#hasResult) return;
+    if (this.#waitsForAnswer && stored?.status === "hit") {
+      this.#end();
+      this.context.toLocalCache(this.#resultOf(stored));
+      return;
+    }
+    if (this.#waitsForAnswer) this.context.send();
+    this.#showWhileWaiting(stored);
+  }
+
+  #showWhileWaiting(stored: Answer | undefined): void {
+    if (!stored || this.#hasResult) return;
+    this.isShowingStored = true;
+    this.context.toApp({ ...this.#resultOf(stored), stale: true });
+  }
+
+  #resultOf({ data, status, ageMs }: Answer): OperationResult {
+    const extensions = { gqlcache: { status, ageMs } };
+    return makeResult(this.context.operation, { data, extensions });
+  }
+
+  #end(written: Promise<Written | undefined> = Promise.resolve(undefined)): void {
+    this.#hasEnded = true;
+    this.#request.end();
+    this.context.onEnd(written);
+  }
+}
+
+/** A mutation, or a subscription. */
+export class Mutation implements Request {
+  readonly isShowingStored = false;
+  readonly #request: MutationRequest;
+
+  constructor(private readonly context: RequestContext) {
+    const { cache, operation } = context;
+    const subscription = operation.kind === "subscription";
+    this.#request = cache.beginMutation({ ...sharedOperation(operation), subscription });
+  }
+
+  start(): void {
+    this.context.send();
+  }
+
+  receive(result: OperationResult): void {
+    const { operation, options, ownWrite, toLocalCache, report } = this.context;
+    const put = () => void this.#request.put(responseOf(result, options)).catch(report);
+    // The daemon hears before the app's cache, so that the refetches which that causes come later.
+    if (operation.kind === "subscription") {
+      if (result.data) put();
+    } else if (!result.hasNext) {
+      if (!result.error?.networkError) ownWrite(put);
+      else if (isUnreachable(result.error)) ownWrite(() => this.#request.outcomeUnknown());
+      this.cancel();
+    }
+    toLocalCache(result);
+  }
+
+  cancel(): void {
+    this.context.onEnd(Promise.resolve(undefined));
+  }
+}
+
+function responseOf(result: OperationResult<unknown>, options: OperationOptions): ResponseToStore {
+  const { ttlMs, staleMs, persist } = options;
+  // urql keeps what the server sent, such as an error's `type`, in `originalError`.
+  const errors = result.error?.graphQLErrors.map(({ originalError, message, path, extensions }) =>
+    Object.assign({}, originalError, { message, path, extensions }),
+  );
+  return { data: result.data, errors, ttlMs, staleMs, persist };
+}
+
+/** Whether the server was out of reach, or out of order, as opposed to refusing the request. */
+function isUnreachable({ response }: CombinedError): boolean {
+  const status = (response as { status?: number } | undefined)?.status;
+  return status === undefined || status >= 500;
+}
