@@ -1,15 +1,14 @@
 import assert from "node:assert/strict";
-import { execFile } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, chownSync, mkdirSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, it } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
-import { promisify } from "node:util";
-import { Client } from "gqlcache";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { Daemon } from "./support/daemon.js";
 import { mutation, query, result, titleIn, watchTitle } from "./support/issue.js";
+import { runScript } from "./support/script.js";
+import { scripted } from "./support/scripted.js";
 import { until } from "./support/until.js";
 
 const unavailable = { kind: "unavailable" };
@@ -47,7 +46,7 @@ describe("with a hung daemon, the client", () => {
     const { epoch } = await until(() => cache.get({ query }));
     await daemon.hang();
     await assert.rejects(cache.get({ query, lease: "onMiss" }), unavailable);
-    const atOnce = await Promise.race([cache.hello().catch((error) => error), sleep(0)]);
+    const atOnce = await Promise.race([cache.hello().catch((error) => error), nextTurn()]);
     assert.equal(atOnce.kind, "unavailable");
     await cache.deliver({ ...mutation("two"), epoch });
     daemon.wake();
@@ -66,7 +65,8 @@ describe("with a hung daemon, the client", () => {
     await daemon.hang();
     await cache.deliver({ ...mutation("two"), epoch });
     await cache.deliver({ ...mutation("three"), epoch });
-    await sleep(200);
+    const now = Date.now;
+    t.mock.method(Date, "now", () => now() + 10_000);
     daemon.wake();
     await until(() => cache.hello());
     assert.equal(await titleIn(other), "three");
@@ -80,45 +80,30 @@ describe("with a hung daemon, the client", () => {
 });
 
 describe("the deadline", () => {
-  /** A client whose daemon is the test. */
-  function scripted(t) {
-    t.mock.timers.enable({ apis: ["setInterval"] });
-    const sent = [];
-    let listener;
-    const connector = (given) => {
-      listener = given;
-      return { send: (message) => sent.push(JSON.parse(message)), close() {} };
-    };
-    const cache = new Client(connector, { namespace: "test", timeoutMs: 400 });
-    const answer = (method, result) => {
-      const [{ id }] = sent.splice(
-        sent.findIndex((request) => request.method === method),
-        1,
-      );
-      listener.message(JSON.stringify({ id, result }));
-    };
-    answer("open", { epoch: 0 });
-    return { cache, answer };
-  }
-
   it("does not run while a lease is awaited and the daemon answers pings", async (t) => {
-    const { cache, answer } = scripted(t);
+    t.mock.timers.enable({ apis: ["setInterval"] });
+    const { cache, open, answer } = scripted({ timeoutMs: 400 });
+    open();
     const waiting = cache.get({ query, lease: "onMiss" });
     for (let ping = 0; ping < 10; ping++) {
       t.mock.timers.tick(200);
       answer("hello", {});
-      await sleep(0);
+      await nextTurn();
     }
     answer("get", { status: "hit" });
     assert.equal((await waiting).status, "hit");
   });
 
   it("does not blame the daemon for the app's own blocked event loop", async (t) => {
-    const daemon = await Daemon.start(t);
-    const cache = daemon.connect({ timeoutMs: 2000 });
-    const hello = cache.hello();
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2100);
-    assert.ok((await hello).version);
+    // A real timer fires once after a block of any length, which these do only if stepped.
+    const timers = [];
+    t.mock.method(globalThis, "setInterval", (fire) => timers.push(fire));
+    const { cache, open, answer } = scripted();
+    open();
+    const value = cache.getValue({ name: "theme" });
+    for (const fire of timers) fire();
+    answer("getValue", { found: false });
+    assert.equal((await value).found, false);
   });
 });
 
@@ -177,14 +162,7 @@ describe("after a restart, the client", () => {
     await cache.writeQuery({ ...result("old"), layer: "layer" });
     await daemon.kill();
     await cache.deliver({ ...mutation("old"), epoch: await cache.epoch() });
-    // The same data behind another socket, so that the purge comes before the client is back.
-    const { socket } = daemon;
-    daemon.socket += "2";
-    await daemon.start();
-    const { epoch } = await daemon.connect().purge();
-    await daemon.kill();
-    daemon.socket = socket;
-    await daemon.start();
+    const { epoch } = await daemon.elsewhere((other) => other.purge());
     assert.deepEqual((await cache.extract({ optimistic: true })).store, {});
     assert.deepEqual(purges, [epoch]);
   });
@@ -231,11 +209,7 @@ describe("an idle process ends", () => {
     cache.watch({ query: "{ a }" }, () => {});
     cache.put({ query: "{ a }", data: { a: 1 } }).then((r) => r.stored, (e) => e.kind).then(console.log);
   `;
-  const run = async (env) => {
-    const options = { env: { PATH: process.env.PATH, ...env }, timeout: 60_000 };
-    const args = ["--input-type=module", "-e", script];
-    return (await promisify(execFile)(process.execPath, args, options)).stdout.trim();
-  };
+  const run = (env) => runScript(script, env);
 
   it("once its calls are done", async (t) => {
     const daemon = new Daemon(t);

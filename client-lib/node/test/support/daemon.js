@@ -60,6 +60,19 @@ export class Daemon {
     if (child?.kill("SIGKILL")) await once(child, "exit");
   }
 
+  /** Restarts, and in between lets `act` use the same data where other clients do not see it. */
+  async elsewhere(act) {
+    const { socket } = this;
+    await this.kill();
+    this.socket += "2";
+    await this.start();
+    const result = await act(this.connect());
+    await this.kill();
+    this.socket = socket;
+    await this.start();
+    return result;
+  }
+
   async hang() {
     this.#process.kill("SIGSTOP");
     await until(() => /\) T /.test(readFileSync(`/proc/${this.#process.pid}/stat`, "utf8")));

@@ -1,7 +1,15 @@
 import { readFileSync } from "node:fs";
 
-/** The first block of code in `language` in a Markdown file, by its path from the package. */
-export function example(path, language) {
+/** The blocks of code in `language` in a Markdown file, by its path from the package. */
+export function examples(path, language) {
   const text = readFileSync(new URL(`../../${path}`, import.meta.url), "utf8");
-  return text.split(`\`\`\`${language}\n`)[1].split("```")[0];
+  return text
+    .split(`\`\`\`${language}\n`)
+    .slice(1)
+    .map((rest) => rest.split("```")[0]);
+}
+
+/** The first of those. */
+export function example(path, language) {
+  return examples(path, language)[0];
 }
