@@ -9,6 +9,7 @@ import {
   type QueryRequest,
   Requests,
 } from "./client/requests.js";
+import { type Watcher, Watches, type WatchEvent } from "./client/watches.js";
 import { CacheError, ignore, isUnavailable, notify, raise } from "./errors.js";
 import { type JsonObject, merged } from "./json.js";
 import { capabilityFor } from "./methods/capabilities.js";
@@ -26,7 +27,6 @@ import {
 import type { Connector, NotingConnector } from "./session/channel.js";
 import { type Connection, encode } from "./session/connection.js";
 import { RELEASING, Session } from "./session/index.js";
-import { type Watcher, Watches, type WatchEvent } from "./watches.js";
 
 export type { EditMethod } from "./client/invalidations.js";
 export type { MutationToSend, Sender } from "./client/queue-sender.js";
@@ -38,7 +38,7 @@ export type {
   ResponseToStore,
 } from "./client/requests.js";
 export type { ServerResponse } from "./methods/index.js";
-export type { WatchEvent } from "./watches.js";
+export type { WatchEvent } from "./client/watches.js";
 
 /** How long a client waits for the daemon. */
 export interface Timeouts {

@@ -9,7 +9,6 @@ const LAYERS = [
   "renderer bridge",
   "local port",
   "client",
-  "watches",
   "session retry",
   "methods",
   "errors json timers version",

@@ -142,7 +142,8 @@ export class Requests {
       epoch: client.epoch().then(() => epoch.value),
       showOptimistic(data, { effects } = {}) {
         optimistic = { data, effects };
-        const put = { ...operation, data, effects, layer: this.layer };
+        isLayerUsed = true;
+        const put = { ...operation, data, effects, layer };
         const sent = session.whenOpen(() => client.put({ ...put, epoch: epoch.value }));
         return sent.catch((error: unknown) => {
           const { kind } = error as CacheError;
@@ -195,8 +196,15 @@ export class Requests {
   }
 }
 
+/** A copy, since an app that reused its variables would get the response stored under another key. */
 function operationOf({ query, variables, operationName }: Operation): Operation {
-  return { query, variables, operationName };
+  const operation = { query, variables, operationName };
+  try {
+    return JSON.parse(encode(operation)) as Operation;
+  } catch {
+    // Each call that takes it rejects with the cause.
+    return operation;
+  }
 }
 
 function putOf(operation: Operation, response: ResponseToStore): Put {

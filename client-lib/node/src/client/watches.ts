@@ -1,8 +1,8 @@
-import { CacheError, notify } from "./errors.js";
-import type { JsonObject } from "./json.js";
-import type { Cause, State } from "./methods/index.js";
-import { type Connection, encode } from "./session/connection.js";
-import type { Session } from "./session/index.js";
+import { CacheError, notify } from "../errors.js";
+import type { JsonObject } from "../json.js";
+import type { Cause, State } from "../methods/index.js";
+import { type Connection, encode } from "../session/connection.js";
+import type { Session } from "../session/index.js";
 
 /**
  * A state of a watch. The first has the cause `start`. After the daemon comes back there is one
