@@ -2,10 +2,12 @@
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{env, fs, io};
+use std::{fs, io};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use bytesize::ByteSize;
+use gqlcache_protocol::socket;
+use gqlcache_syntax::encoding::decode_lossy;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use tracing_subscriber::filter::LevelFilter;
@@ -62,6 +64,12 @@ pub struct Limits {
     pub waiting: usize,
     #[serde(deserialize_with = "duration")]
     pub lease_timeout: Duration,
+    /// For each namespace's queue: how many mutations it holds, and their size.
+    pub queued: usize,
+    #[serde(deserialize_with = "queue_size")]
+    pub queue_size: ByteSize,
+    #[serde(deserialize_with = "duration")]
+    pub claim_timeout: Duration,
 }
 
 #[derive(Debug, Deserialize)]
@@ -71,6 +79,8 @@ pub struct Upkeep {
     pub interval: Duration,
 }
 
+const SYSTEM_FILE: &str = "/etc/gqlcache/config.toml";
+const SYSTEM_DATA_DIR: &str = "/var/cache/gqlcache";
 const DAY: Duration = Duration::from_secs(24 * 3600);
 
 impl Default for Config {
@@ -103,14 +113,16 @@ impl Default for Disk {
 
 impl Default for Limits {
     fn default() -> Self {
-        let lease_timeout = Duration::from_secs(15);
         Self {
             connections: 512,
             caches: 1024,
             watches: 10_000,
             layers: 1024,
             waiting: 1024,
-            lease_timeout,
+            lease_timeout: Duration::from_secs(15),
+            queued: 2000,
+            queue_size: ByteSize::mib(16),
+            claim_timeout: Duration::from_secs(60),
         }
     }
 }
@@ -124,41 +136,36 @@ impl Default for Upkeep {
 impl Config {
     /// Reads the file given, or else the default one if it exists.
     pub fn load(given: Option<&Path>, system: bool) -> Result<Self> {
-        let default =
-            if system { Some("/etc".into()) } else { xdg_dir("XDG_CONFIG_HOME", ".config") };
-        let default = default.map(|dir| dir.join("gqlcache/config.toml"));
+        let default = if system { Some(SYSTEM_FILE.into()) } else { socket::config_file() };
         let Some(path) = given.or(default.as_deref()) else { return Ok(Self::default()) };
-        match fs::read(path) {
+        let config = match fs::read(path) {
             Err(error) if given.is_none() && error.kind() == io::ErrorKind::NotFound => {
-                Ok(Self::default())
+                return Ok(Self::default());
             }
-            read => read
-                .map_err(Into::into)
-                .and_then(|bytes| Self::parse(&bytes))
-                .with_context(|| path.display().to_string()),
-        }
+            Err(error) => Err(error.into()),
+            Ok(bytes) => Self::parse(bytes),
+        };
+        config.with_context(|| path.display().to_string())
     }
 
-    fn parse(bytes: &[u8]) -> Result<Self> {
-        let text = gqlcache_syntax::encoding::decode_lossy(bytes.to_vec())?;
-        let is_garbled = |line: &str| {
-            line.split('#').next().is_some_and(|code| code.contains(char::REPLACEMENT_CHARACTER))
+    /// An error is one line of text, which starts with the number of the line at fault.
+    fn parse(bytes: Vec<u8>) -> Result<Self> {
+        let text = decode_lossy(bytes)?.replace("\r\n", "\n").replace('\r', "\n");
+        let first_line_where = |is_meant: fn(&str) -> bool| {
+            text.lines().position(|line| line.split('#').next().is_some_and(is_meant))
         };
-        if let Some(line) = text.lines().position(is_garbled) {
-            bail!("line {} is neither UTF-8 nor UTF-16; save the file as UTF-8", line + 1);
+        if let Some(line) = first_line_where(|code| code.contains(char::REPLACEMENT_CHARACTER)) {
+            bail!("line {}: it is neither UTF-8 nor UTF-16; save the file as UTF-8", line + 1);
         }
-        let config: Self = toml::from_str(&text.replace("\r\n", "\n").replace('\r', "\n"))?;
-        let parts = config
-            .memory
-            .parts()
-            .into_iter()
-            .flatten()
-            .fold(0, |sum: u64, part| sum.saturating_add(part.0));
-        if parts > config.memory.budget.0 {
+        let config: Self = toml::from_str(&text).map_err(|error| locate(&error, &text))?;
+
+        let given = config.memory.parts().into_iter().flatten();
+        let parts = ByteSize(given.map(|size| size.0).fold(0, u64::saturating_add));
+        if parts > config.memory.budget {
+            let line = first_line_where(|code| code.contains("memory")).unwrap_or(0) + 1;
+            let budget = config.memory.budget;
             bail!(
-                "the parts of [memory] add up to {}, which is over its budget of {}",
-                ByteSize(parts),
-                config.memory.budget
+                "line {line}: the parts of [memory] add up to {parts}, which is over its budget of {budget}"
             );
         }
         Ok(config)
@@ -184,14 +191,15 @@ impl Memory {
 }
 
 pub fn default_data_dir(system: bool) -> Result<PathBuf> {
-    let dir = if system { Some("/var/cache".into()) } else { xdg_dir("XDG_CACHE_HOME", ".cache") };
-    dir.map(|dir| dir.join("gqlcache"))
-        .context("there is no home folder to keep the caches in; pass --data-dir")
+    let dir = if system { Some(SYSTEM_DATA_DIR.into()) } else { socket::data_dir() };
+    dir.context("there is no home folder to keep the caches in; pass --data-dir")
 }
 
-fn xdg_dir(variable: &str, in_home: &str) -> Option<PathBuf> {
-    let given = env::var_os(variable).map(PathBuf::from).filter(|dir| dir.is_absolute());
-    given.or_else(|| Some(env::home_dir()?.join(in_home)))
+fn locate(error: &toml::de::Error, text: &str) -> anyhow::Error {
+    let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
+    let line = before.matches('\n').count();
+    let source = text.lines().nth(line).unwrap_or_default().trim();
+    anyhow!("line {}: {} (in `{source:.80}`)", line + 1, error.message().replace('\n', "; "))
 }
 
 fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
@@ -216,6 +224,12 @@ fn roomy<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Erro
     let size =
         Some(ByteSize::deserialize(deserializer)?).filter(|size| *size >= ByteSize::kib(256));
     size.ok_or_else(|| D::Error::custom(r#"expected a size of at least 256KiB, such as "512MiB""#))
+}
+
+/// The listing of a full queue has to fit one message.
+fn queue_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Error> {
+    let size = Some(ByteSize::deserialize(deserializer)?).filter(|size| *size <= ByteSize::mib(24));
+    size.ok_or_else(|| D::Error::custom("expected a size of at most 24MiB"))
 }
 
 fn level<'de, D: Deserializer<'de>>(deserializer: D) -> Result<LevelFilter, D::Error> {

@@ -5,10 +5,16 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
+use tokio::sync::Notify;
+use tokio::task::AbortHandle;
 
 use crate::budget::Budget;
 use crate::config::Config;
 use crate::storage::Tuning;
+use crate::threads;
+
+/// The version of this program.
+pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
 
 pub struct Context {
     pub config: Config,
@@ -19,18 +25,27 @@ pub struct Context {
     pub tuning: Arc<Tuning>,
     /// Wakes the upkeep thread ahead of its time.
     pub upkeep: Alarm,
-    /// Runs the timers.
-    pub runtime: tokio::runtime::Handle,
+    /// A client has called `stop`.
+    pub stop_requested: Notify,
+    runtime: tokio::runtime::Handle,
     is_stopping: AtomicBool,
 }
 
-/// Whom the daemon serves.
+/// Whom the daemon serves, and who has started it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
     /// The user who runs it.
     User,
+    /// The same, and an app has started it.
+    OnDemand,
     /// Every user, each apart.
     System,
+}
+
+/// Work that is set for later. Dropping the timer cancels it.
+pub struct Timer {
+    pub due: Instant,
+    task: AbortHandle,
 }
 
 #[derive(Default)]
@@ -50,9 +65,19 @@ impl Context {
             mode,
             instance: fastrand::u64(..),
             upkeep: Alarm::default(),
+            stop_requested: Notify::new(),
             runtime: tokio::runtime::Handle::current(),
             is_stopping: AtomicBool::new(false),
         })
+    }
+
+    /// Sets `work` for the time `due`. It may block.
+    pub fn timer(&self, due: Instant, work: impl FnOnce() + Send + 'static) -> Timer {
+        let task = self.runtime.spawn(async move {
+            tokio::time::sleep_until(due.into()).await;
+            threads::run(|_| work()).await;
+        });
+        Timer { due, task: task.abort_handle() }
     }
 
     /// Asks all long work to end.
@@ -63,6 +88,12 @@ impl Context {
 
     pub fn is_stopping(&self) -> bool {
         self.is_stopping.load(SeqCst)
+    }
+}
+
+impl Drop for Timer {
+    fn drop(&mut self) {
+        self.task.abort();
     }
 }
 

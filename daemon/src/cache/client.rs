@@ -1,7 +1,7 @@
 //! A connection, as the cache that it has open sees it.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::Instant;
 
 use gqlcache_engine::Text;
@@ -21,4 +21,8 @@ pub struct Client {
     pub watches: AtomicUsize,
     /// How many of its `get`s wait on a lease.
     pub waiting: AtomicUsize,
+    /// It gets the notification `completed`, because it has used the queue.
+    pub hears_completed: AtomicBool,
+    /// It gets the notification `queued`, because it has called `claim` or `queue`.
+    pub hears_queued: AtomicBool,
 }

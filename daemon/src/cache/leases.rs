@@ -38,7 +38,13 @@ pub struct Waiter {
 impl Waiter {
     pub fn finish(self, answer: Result<Answer, Error>) {
         self.client.waiting.fetch_sub(1, Relaxed);
-        self.client.mailbox.reply(self.ticket, answer.map(Reply::Answer));
+        let mailbox = &self.client.mailbox;
+        let is_only_data = |answer: &Answer| answer.lease.is_none() && !answer.data.is_null();
+        if answer.as_ref().is_ok_and(is_only_data) && mailbox.is_full() {
+            mailbox.get_again(self.ticket, self.client.id, self.get);
+        } else {
+            mailbox.reply(self.ticket, answer.map(Reply::Answer));
+        }
     }
 }
 

@@ -10,6 +10,7 @@ mod activity;
 mod client;
 pub mod leases;
 mod monitors;
+mod queued_layers;
 
 pub use activity::Event;
 pub use client::Client;

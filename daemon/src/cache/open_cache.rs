@@ -10,14 +10,15 @@ use gqlcache_engine::{
 };
 use gqlcache_protocol::{Answer, Changed};
 use parking_lot::{Mutex, MutexGuard};
-use tokio::task::AbortHandle;
 
 use super::activity::{ActivityLog, Event};
 use super::leases::Leases;
+use super::queued_layers::QueuedLayers;
 use super::{Client, Monitors};
 use crate::budget::{DiskUsage, Gauge};
-use crate::context::Context;
+use crate::context::{Context, Timer};
 use crate::mailbox::Mailbox;
+use crate::queue::Queue;
 use crate::storage::{CacheDir, Database, Manifest};
 use crate::translate;
 
@@ -51,14 +52,10 @@ pub struct OpenCache {
 pub struct State {
     pub engine: engine::Cache,
     pub leases: Leases,
+    pub queued_layers: QueuedLayers,
     /// Who follows each watch of the engine, by the client's id and its number for the watch.
     pub watchers: HashMap<WatchId, HashMap<(u64, u64), Arc<Mailbox>>>,
     timer: Option<Timer>,
-}
-
-struct Timer {
-    due: Instant,
-    task: AbortHandle,
 }
 
 impl OpenCache {
@@ -79,7 +76,7 @@ impl OpenCache {
             engine::Cache::open(store, clock, Arc::clone(&policies), capacity(context))
         };
         let engine = match open_engine() {
-            Err(_) if discard_if_corrupt(&database, &dir, epoch) => open_engine(),
+            Err(_) if database.replace_if_corrupt() => open_engine(),
             opened => opened,
         }?;
 
@@ -98,6 +95,7 @@ impl OpenCache {
             state: Mutex::new(State {
                 engine,
                 leases: Leases::default(),
+                queued_layers: QueuedLayers::default(),
                 watchers: HashMap::new(),
                 timer: None,
             }),
@@ -136,6 +134,7 @@ impl OpenCache {
     /// Empties the cache in memory, after a purge has emptied its database.
     pub fn begin_epoch(&self, state: &mut State, epoch: u64) {
         state.engine.reset(engine::Cause::Purge);
+        state.queued_layers = QueuedLayers::default();
         // The finished results are gone by now, so no warm hit can pair old data with the new epoch.
         self.epoch.store(epoch, SeqCst);
         *self.activity.lock() = ActivityLog::default();
@@ -151,6 +150,13 @@ impl OpenCache {
             waiter.finish(Ok(Answer { epoch, ..Answer::default() }));
         }
         self.publish(state);
+    }
+
+    /// Brings the optimistic layers of queued mutations up to date.
+    pub fn show_queue(&self, queue: &Queue) {
+        self.with(|state| {
+            state.queued_layers.show(&mut state.engine, queue.optimistic(&self.version))
+        });
     }
 
     /// The clients that are apps, and not tools that inspect.
@@ -211,8 +217,9 @@ impl OpenCache {
 
     /// Passes on the consequences of some work: to waiters, watchers, the budgets and the timer.
     fn publish(&self, state: &mut State) {
-        if discard_if_corrupt(&self.database, &self.dir, self.epoch()) {
+        if self.database.replace_if_corrupt() {
             state.engine.reset(engine::Cause::Evict);
+            state.queued_layers.rewrite(&mut state.engine);
             self.recoveries.fetch_add(1, Relaxed);
         }
         while let Some(key) = state.leases.end_overdue(Instant::now()) {
@@ -236,19 +243,14 @@ impl OpenCache {
             return;
         }
         let this = Weak::clone(&self.this);
-        let task = self.context().runtime.spawn(async move {
-            tokio::time::sleep_until(due.into()).await;
+        let expire = move || {
             let Some(cache) = this.upgrade() else { return };
-            tokio::task::spawn_blocking(move || {
-                cache.with(|state| {
-                    state.timer = None;
-                    state.engine.expire();
-                });
+            cache.with(|state| {
+                state.timer = None;
+                state.engine.expire();
             });
-        });
-        if let Some(earlier) = state.timer.replace(Timer { due, task: task.abort_handle() }) {
-            earlier.task.abort();
-        }
+        };
+        state.timer = Some(self.context().timer(due, expire));
     }
 }
 
@@ -276,15 +278,4 @@ fn notify_watchers(state: &mut State) {
             });
         }
     }
-}
-
-fn discard_if_corrupt(database: &Database, dir: &CacheDir, epoch: u64) -> bool {
-    let is_corrupt = database.is_corrupt();
-    if is_corrupt {
-        tracing::error!(cache = ?dir.path(), "the database is corrupt; the cache starts empty");
-        if let Err(error) = database.wipe(epoch) {
-            tracing::error!(cache = ?dir.path(), %error, "cannot remove the corrupt database");
-        }
-    }
-    is_corrupt
 }

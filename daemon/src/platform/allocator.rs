@@ -3,9 +3,9 @@
 
 /// Call it before any thread starts.
 pub fn tune() {
-    #[cfg(target_env = "gnu")]
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
     for (setting, value) in [
-        // Each connection has a thread, and each further arena would keep its own peak.
+        // Each busy connection has a thread, and each further arena would keep its own peak.
         (libc::M_ARENA_MAX, 2),
         // A request's buffers stay for the next one, which would otherwise fault every page in again.
         (libc::M_MMAP_THRESHOLD, 1 << 20),
@@ -18,7 +18,7 @@ pub fn tune() {
 
 /// Returns free memory to the system.
 pub fn release() {
-    #[cfg(target_env = "gnu")]
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: it touches only memory that is free, under the allocator's own locks.
     unsafe {
         libc::malloc_trim(0);

@@ -1,24 +1,34 @@
 //! The two encodings, on either side of the one dispatcher.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use gqlcache_protocol::binary::{self, GREETING_BYTES, MAGIC, PREFIX_BYTES};
 use gqlcache_protocol::jsonrpc::{self, Failure, Incoming, Line};
 use gqlcache_protocol::{
-    Answer, Error, ErrorKind, Json, MAX_MESSAGE_BYTES, Reply, Request, ServerMessage,
+    Answer, Error, ErrorKind, Json, MAX_MESSAGE_BYTES, Notification, Reply, Request, ServerMessage,
 };
 
+use super::batches::Batches;
 use super::output::Output;
-use crate::mailbox::{Letter, Mailbox, Ticket};
-use crate::session::{self, Session};
+use crate::context::Mode;
+use crate::mailbox::{Letter, Room, Ticket};
+use crate::session::{self, Handled, Session};
+use crate::storage::SyncPoint;
+use crate::translate;
 
 /// A smaller result is cheaper to copy than to send from where it lies.
 const LARGE_RESULT: usize = 8 << 10;
+/// With this much unsent, no more requests are read until the client catches up.
+const MOST_UNSENT: usize = 8 << 20;
+/// With this much unsent, notifications wait in the mailbox, where newer ones replace them.
+const MOST_UNSENT_FOR_NOTIFICATIONS: usize = 64 << 10;
+/// How many replies may wait for one sync.
+const MOST_UNSYNCED: usize = 256;
 
 pub struct Codec {
-    /// Or why the client is turned away, which its first request is told.
+    /// An error says why the client is turned away. Its first request is told that.
     session: Result<Session, Error>,
+    mode: Mode,
     encoding: Option<Encoding>,
     pub output: Output,
     /// Nothing more can be read.
@@ -26,7 +36,9 @@ pub struct Codec {
     tickets: u64,
     /// Where the late answers go.
     awaited: HashMap<Ticket, Address>,
-    batches: HashMap<u64, Batch>,
+    /// Replies that wait for a sync. Requests that come together share one.
+    unsynced: Vec<(Address, Reply, SyncPoint)>,
+    batches: Batches,
 }
 
 enum Encoding {
@@ -37,6 +49,7 @@ enum Encoding {
     },
 }
 
+/// Where a reply goes.
 enum Address {
     Frame(u64),
     Line(Json),
@@ -45,28 +58,39 @@ enum Address {
     Nowhere,
 }
 
-/// A JSON-RPC batch is answered in one array, once all of it has been.
-struct Batch {
-    responses: Vec<u8>,
-    unanswered: usize,
-}
-
 impl Codec {
-    pub fn new(session: Result<Session, Error>) -> Self {
-        let (output, awaited, batches) = Default::default();
-        Self { session, encoding: None, output, is_broken: false, tickets: 0, awaited, batches }
+    pub fn new(session: Result<Session, Error>, mode: Mode) -> Self {
+        Self {
+            session,
+            mode,
+            encoding: None,
+            output: Output::default(),
+            is_broken: false,
+            tickets: 0,
+            awaited: HashMap::new(),
+            unsynced: Vec::new(),
+            batches: Batches::default(),
+        }
     }
 
-    /// Nothing where the client is turned away.
-    pub fn mailbox(&self) -> Option<Arc<Mailbox>> {
-        self.session.as_ref().ok().map(Session::mailbox)
+    pub fn takes_requests(&self) -> bool {
+        !self.is_broken && self.output.unsent() + self.batches.bytes() < MOST_UNSENT
     }
 
-    /// Handles whole messages from the front of `input`, until `full` bytes are unsent.
+    /// The room for mail. Unfinished batches do not count, since it takes mail to finish them.
+    pub fn room(&self) -> Room {
+        match self.output.unsent() {
+            ..MOST_UNSENT_FOR_NOTIFICATIONS => Room::Plenty,
+            MOST_UNSENT_FOR_NOTIFICATIONS..MOST_UNSENT => Room::Little,
+            MOST_UNSENT.. => Room::None,
+        }
+    }
+
+    /// Handles whole messages from the front of `input`, for as long as it takes requests.
     /// Returns how many bytes they took.
-    pub fn consume(&mut self, input: &[u8], full: usize) -> usize {
+    pub fn consume(&mut self, input: &[u8]) -> usize {
         let mut used = 0;
-        while !self.is_broken && self.output.unsent() < full {
+        while self.takes_requests() {
             let rest = &input[used..];
             let step = match &self.encoding {
                 None => self.begin(rest),
@@ -76,27 +100,38 @@ impl Codec {
             let Some(length) = step else { break };
             used += length;
         }
+        self.sync();
         used
     }
 
     pub fn deliver(&mut self, letter: Letter) {
-        match (letter, &self.encoding) {
-            (Letter::Reply(ticket, result), _) => {
-                let address = self.awaited.remove(&ticket).unwrap_or(Address::Nowhere);
-                self.respond(address, result);
+        match letter {
+            Letter::Reply(ticket, result) => self.answer_late(ticket, result),
+            Letter::GetAgain { ticket, client, get } => {
+                if let Ok(session) = &mut self.session
+                    && let Handled::Now(result) = session.get_again(client, *get, ticket)
+                {
+                    self.answer_late(ticket, result);
+                }
             }
-            (Letter::Notification(notification), Some(Encoding::Binary)) => {
-                // The engine's limit on results keeps every notification within a frame.
-                binary::write_message(
-                    self.output.buffer(),
-                    &ServerMessage::Notification(notification),
-                )
+            Letter::Notification(notification) => self.notify(notification),
+        }
+    }
+
+    fn answer_late(&mut self, ticket: Ticket, result: Result<Reply, Error>) {
+        let address = self.awaited.remove(&ticket).unwrap_or(Address::Nowhere);
+        let result = self.check_room(&address).and(result);
+        self.respond(address, result);
+    }
+
+    fn notify(&mut self, notification: Notification) {
+        if let Some(Encoding::Binary) = self.encoding {
+            // The engine's limit on results keeps every notification within a frame.
+            binary::write_message(self.output.buffer(), &ServerMessage::Notification(notification))
                 .ok();
-            }
-            (Letter::Notification(notification), _) => {
-                jsonrpc::write_notification(self.output.buffer(), notification);
-                self.output.buffer().push(b'\n');
-            }
+        } else {
+            jsonrpc::write_notification(self.output.buffer(), notification);
+            self.output.buffer().push(b'\n');
         }
     }
 
@@ -110,7 +145,8 @@ impl Codec {
         let version = binary::read_greeting(*input.first_chunk()?)?;
         self.encoding = Some(Encoding::Binary);
         self.is_broken =
-            binary::write_welcome(self.output.buffer(), &session::welcome(version)).is_err();
+            binary::write_welcome(self.output.buffer(), &session::welcome(version, self.mode))
+                .is_err();
         Some(GREETING_BYTES)
     }
 
@@ -139,57 +175,63 @@ impl Codec {
             match jsonrpc::read_line(line) {
                 Line::Single(incoming) => self.incoming(*incoming, Address::Line),
                 Line::Batch(all) => {
-                    let batch = self.ticket().0;
-                    let unanswered = all.iter().filter(|incoming| incoming.id.is_some()).count();
-                    self.batches.extend(
-                        (unanswered > 0)
-                            .then_some((batch, Batch { responses: Vec::new(), unanswered })),
-                    );
-                    all.into_iter().for_each(|incoming| {
-                        self.incoming(incoming, |id| Address::InBatch(id, batch))
-                    });
+                    let answered = all.iter().filter(|incoming| incoming.id.is_some());
+                    let batch = self.batches.begin(answered.count());
+                    for incoming in all {
+                        self.incoming(incoming, |id| Address::InBatch(id, batch));
+                    }
                 }
             }
         }
         Some(end? + 1)
     }
 
-    fn incoming(
-        &mut self,
-        Incoming { id, request }: Incoming,
-        address: impl FnOnce(Json) -> Address,
-    ) {
-        let address = id.map_or(Address::Nowhere, address);
-        let is_full = |batch| {
-            self.batches.get(batch).is_some_and(|batch| batch.responses.len() > MAX_MESSAGE_BYTES)
-        };
-        match request {
-            Ok(_) if matches!(&address, Address::InBatch(_, batch) if is_full(batch)) => {
-                let message = format!(
-                    "the responses to this batch are over the limit of {MAX_MESSAGE_BYTES} bytes"
-                );
-                self.respond(address, Err(Error::new(ErrorKind::TooLarge, message)));
+    fn incoming(&mut self, incoming: Incoming, address: impl FnOnce(Json) -> Address) {
+        let address = incoming.id.map_or(Address::Nowhere, address);
+        match (incoming.request, self.check_room(&address)) {
+            (Ok(request), Ok(())) => self.dispatch(address, &request),
+            (Ok(_), Err(too_large)) => self.respond(address, Err(too_large)),
+            (Err(failure), _) => {
+                self.sync();
+                self.respond_in_json(address, Err(failure));
             }
-            Ok(request) => self.dispatch(address, &request),
-            Err(failure) => self.respond_in_json(address, Err(failure)),
         }
     }
 
+    fn check_room(&self, address: &Address) -> Result<(), Error> {
+        if let Address::InBatch(..) = address { self.batches.check_room() } else { Ok(()) }
+    }
+
     fn dispatch(&mut self, address: Address, request: &Request) {
-        let ticket = self.ticket();
-        match self
-            .session
-            .as_mut()
-            .map(|session| session.handle(request, ticket))
-            .map_err(|refusal| refusal.clone())
-        {
-            Ok(Some(result)) => self.respond(address, result),
-            Ok(None) => drop(self.awaited.insert(ticket, address)),
-            Err(refusal) => self.give_up(address, refusal),
+        self.tickets += 1;
+        let ticket = Ticket(self.tickets);
+        let handled = match &mut self.session {
+            Ok(session) => session.handle(request, ticket),
+            Err(refusal) => {
+                let refusal = refusal.clone();
+                return self.give_up(address, refusal);
+            }
+        };
+        match handled {
+            Handled::Now(result) => self.respond(address, result),
+            Handled::AfterSync(reply, point) => self.unsynced.push((address, reply, point)),
+            Handled::Later => drop(self.awaited.insert(ticket, address)),
+        }
+        if self.unsynced.len() >= MOST_UNSYNCED {
+            self.sync();
+        }
+    }
+
+    /// Sends the replies that wait for a sync. The first one's sync covers the rest.
+    fn sync(&mut self) {
+        for (address, reply, point) in std::mem::take(&mut self.unsynced) {
+            self.respond(address, point.wait().map(|()| reply).map_err(translate::error));
         }
     }
 
     fn respond(&mut self, address: Address, result: Result<Reply, Error>) {
+        // Replies keep the order of their requests.
+        self.sync();
         if let Ok(Reply::Answer(answer)) = &result
             && answer.data.as_str().len() >= LARGE_RESULT
             && let Some(end) = self.start_answer(&address, answer)
@@ -226,15 +268,8 @@ impl Codec {
                 self.output.buffer().push(b'\n');
             }
             Address::InBatch(id, number) => {
-                let Some(mut batch) = self.batches.remove(&number) else { return };
-                batch.responses.push(if batch.responses.is_empty() { b'[' } else { b',' });
-                jsonrpc::write_response(&mut batch.responses, &id, result);
-                batch.unanswered -= 1;
-                if batch.unanswered > 0 {
-                    self.batches.insert(number, batch);
-                } else {
-                    self.output.buffer().append(&mut batch.responses);
-                    self.output.buffer().extend(b"]\n");
+                if let Some(line) = self.batches.add(number, &id, result) {
+                    self.output.append(line);
                 }
             }
             Address::Frame(_) | Address::Nowhere => {}
@@ -244,10 +279,5 @@ impl Codec {
     fn give_up(&mut self, address: Address, error: Error) {
         self.respond(address, Err(error));
         self.is_broken = true;
-    }
-
-    fn ticket(&mut self) -> Ticket {
-        self.tickets += 1;
-        Ticket(self.tickets)
     }
 }

@@ -1,12 +1,13 @@
 //! What a client has yet to be sent.
 
-use std::io::{ErrorKind, IoSlice, Write};
-use std::os::unix::net::UnixStream;
+use std::io::ErrorKind;
 
 use gqlcache_protocol::Json;
 
+use crate::platform::Stream;
+
 /// What a buffer keeps of its room after a large message.
-pub const IDLE_BUFFER: usize = 128 << 10;
+pub const SPARE_BUFFER_BYTES: usize = 128 << 10;
 
 #[derive(Default)]
 pub struct Output {
@@ -34,19 +35,32 @@ impl Output {
         self.tail = Some((data, end));
     }
 
+    /// Appends a message, without copying it unless something is ahead of it.
+    pub fn append(&mut self, mut message: Vec<u8>) {
+        match self.buffer() {
+            buffer if buffer.is_empty() => *buffer = message,
+            buffer => buffer.append(&mut message),
+        }
+    }
+
+    /// Gives up the spare room, if all has been sent.
+    pub fn release_memory(&mut self) {
+        if self.bytes.is_empty() {
+            self.bytes = Vec::new();
+        }
+    }
+
     pub fn unsent(&self) -> usize {
         self.parts().iter().map(|part| part.len()).sum()
     }
 
     /// Sends as much as a non-blocking socket takes.
-    pub fn send(&mut self, mut stream: &UnixStream) {
+    pub fn send(&mut self, stream: &mut Stream) {
         let unsent = self.unsent();
-        let written = match self.parts() {
-            _ if unsent == 0 => return,
-            [bytes, [], []] => stream.write(bytes),
-            parts => stream.write_vectored(&parts.map(IoSlice::new)),
-        };
-        let written = match written {
+        if unsent == 0 {
+            return;
+        }
+        let written = match stream.write(self.parts()) {
             Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
             // What a client sent before it went still takes effect, so a failed write ends nothing.
             written => written.unwrap_or(unsent),
@@ -61,7 +75,7 @@ impl Output {
         if self.sent >= self.bytes.len() - self.sent {
             self.bytes.drain(..std::mem::take(&mut self.sent));
             if self.bytes.is_empty() {
-                self.bytes.shrink_to(IDLE_BUFFER);
+                self.bytes.shrink_to(SPARE_BUFFER_BYTES);
             }
         }
     }

@@ -51,7 +51,7 @@ pub fn caches(user: &User) -> CacheList {
         let info = CacheInfo {
             namespace: manifest.namespace,
             version: manifest.version,
-            epoch: dir.namespace().epoch(),
+            epoch: dir.namespace().epoch().ok()?,
             disk_bytes: dir.bytes(),
             idle_ms: millis(dir.idle_time()),
             ..CacheInfo::default()

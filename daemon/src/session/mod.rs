@@ -3,8 +3,10 @@
 mod explain;
 mod graph;
 mod inspect;
+mod lifecycle;
 mod opened;
 mod queries;
+mod queue;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -12,25 +14,30 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use gqlcache_protocol::{
-    Done, Epoch, Error, ErrorKind, Json, Open, Reply, Request, VERSION, Welcome, socket,
+    Answer, Done, Epoch, Error, ErrorKind, Get, Json, Open, Reply, Request, VERSION, Welcome,
+    capability, socket,
 };
 use opened::Opened;
 use serde::Serialize;
 
 use crate::cache::Event;
-use crate::context::Mode;
+use crate::context::{Mode, RELEASE};
 use crate::daemon::Daemon;
 use crate::mailbox::{Mailbox, Ticket};
+use crate::platform::Peer;
+use crate::storage::SyncPoint;
 use crate::upkeep::{disk, memory};
 use crate::user::User;
 
 type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// The process at the other end.
-#[derive(Clone, Copy)]
-pub struct Peer {
-    pub uid: u32,
-    pub pid: Option<u32>,
+/// What came of a request.
+pub enum Handled {
+    Now(Result<Reply>),
+    /// The reply may be sent once the disk has synced up to this point.
+    AfterSync(Reply, SyncPoint),
+    /// The answer comes through the mailbox, under the request's ticket.
+    Later,
 }
 
 pub struct Session {
@@ -46,16 +53,18 @@ pub struct Session {
 }
 
 /// What a client that speaks up to `version` is told.
-pub fn welcome(version: u16) -> Welcome {
+pub fn welcome(version: u16, mode: Mode) -> Welcome {
+    let on_demand = (mode == Mode::OnDemand).then_some(capability::ON_DEMAND);
+    let capabilities = Request::NAMES.iter().copied().chain(on_demand);
     Welcome {
         protocol: version.min(VERSION),
-        version: env!("CARGO_PKG_VERSION").to_owned(),
-        capabilities: Request::NAMES.iter().map(|name| (*name).to_owned()).collect(),
+        version: RELEASE.to_owned(),
+        capabilities: capabilities.map(str::to_owned).collect(),
     }
 }
 
 impl Session {
-    pub fn admit(daemon: &Arc<Daemon>, peer: Peer) -> Result<Self> {
+    pub fn admit(daemon: &Arc<Daemon>, peer: Peer, mailbox: &Arc<Mailbox>) -> Result<Self> {
         static CONNECTIONS: AtomicU64 = AtomicU64::new(0);
         if daemon.context.mode != Mode::System && peer.uid != socket::current_uid() {
             return Err(Error::new(
@@ -63,12 +72,6 @@ impl Session {
                 "this daemon serves another user; one started with --system serves all",
             ));
         }
-        let mailbox = Mailbox::new().map_err(|error| {
-            Error::new(
-                ErrorKind::TooLarge,
-                format!("the daemon can take no more connections: {error}"),
-            )
-        })?;
         let (user, most) = (daemon.user(peer.uid), daemon.context.config.limits.connections);
         if user
             .connections
@@ -87,36 +90,53 @@ impl Session {
             daemon: Arc::clone(daemon),
             user,
             connected: Instant::now(),
-            mailbox: Arc::new(mailbox),
+            mailbox: Arc::clone(mailbox),
             opened: None,
             watches: 0,
         })
     }
 
-    pub fn mailbox(&self) -> Arc<Mailbox> {
-        Arc::clone(&self.mailbox)
+    pub fn id(&self) -> u64 {
+        self.id
     }
 
-    /// Answers a request. Returns `None` if the answer comes later, through the mailbox, under `ticket`.
-    pub fn handle(&mut self, request: &Request, ticket: Ticket) -> Option<Result<Reply>> {
+    pub fn handle(&mut self, request: &Request, ticket: Ticket) -> Handled {
         let _span = tracing::debug_span!("request", method = request.name()).entered();
-        match (request, &self.opened) {
-            (Request::Hello(_), _) => return Some(json(&welcome(VERSION))),
-            (Request::Get(get), Some(Opened { cache, client, .. })) => {
-                if let Some(answer) = cache.warm_hit(client, get) {
-                    return Some(Ok(Reply::Answer(answer)));
+        if let (Request::Get(get), Some(Opened { cache, client, .. })) = (request, &self.opened)
+            && let Some(answer) = cache.warm_hit(client, get)
+        {
+            return Handled::Now(Ok(Reply::Answer(answer)));
+        }
+        match contain(|| self.work(request, ticket)) {
+            Ok(Some(reply)) => {
+                tracing::debug!("answered");
+                match self.opened.as_ref().filter(|opened| needs_sync(request, opened)) {
+                    Some(opened) => Handled::AfterSync(reply, opened.cache.database.sync_point()),
+                    None => Handled::Now(Ok(reply)),
                 }
             }
-            _ => {}
+            Ok(None) => {
+                tracing::debug!("waits on a lease");
+                Handled::Later
+            }
+            Err(error) => {
+                // The message can quote the request's data, so only the kind is told.
+                let event = Event::new("error", format!("{}: {}", request.name(), error.kind));
+                match &self.opened {
+                    Some(opened) => opened.record(event, Instant::now()),
+                    None => tracing::debug!(kind = %error.kind, "failed"),
+                }
+                Handled::Now(Err(error))
+            }
         }
-        let result = contain(|| self.work(request, ticket));
-        if let (Err(error), Some(opened)) = (&result, &self.opened) {
-            opened.record(
-                Event::new("error", format!("{}: {}", request.name(), error.kind)),
-                Instant::now(),
-            );
-        }
-        result.transpose()
+    }
+
+    /// Answers a `get` that was put off, unless the connection has opened another cache since.
+    pub fn get_again(&mut self, client: u64, get: Get, ticket: Ticket) -> Handled {
+        let Some(opened) = self.opened.as_ref().filter(|opened| opened.client.id != client) else {
+            return self.handle(&Request::Get(get), ticket);
+        };
+        Handled::Now(Ok(Reply::Answer(Answer { epoch: opened.cache.epoch(), ..Answer::default() })))
     }
 
     fn work(&mut self, request: &Request, ticket: Ticket) -> Result<Option<Reply>> {
@@ -125,19 +145,13 @@ impl Session {
         let before = recoveries(self);
         let mut result = self.dispatch(request, ticket);
         // The request ran into a corrupt database, which is now an empty one.
-        if recoveries(self) > before && (result.is_err() || matches!(request, Request::Put(_))) {
+        if recoveries(self) > before
+            && (result.is_err() || matches!(request, Request::Put(_) | Request::PutWith(_)))
+        {
             result = self.dispatch(request, ticket);
         }
         memory::balance(&self.daemon, self.opened.as_ref().map(|opened| &*opened.cache));
-        if matches!(
-            request,
-            Request::Put(_)
-                | Request::WriteQuery(_)
-                | Request::WriteFragment(_)
-                | Request::Modify(_)
-                | Request::Restore(_)
-                | Request::SetValue(_)
-        ) {
+        if adds_data(request) {
             disk::check(&self.daemon, &self.user);
         }
         result
@@ -148,12 +162,16 @@ impl Session {
             || Error::new(ErrorKind::NotOpen, format!("call `open` before `{}`", request.name()));
         let cache = self.opened.as_mut().ok_or_else(not_open);
         match request {
+            Request::Hello(_) => json(&welcome(VERSION, self.daemon.context.mode)),
             Request::Open(open) => json(&self.open(open)?),
             Request::Purge(_) => json(&cache?.purge()?),
             Request::Size(_) => json(&cache?.size()),
 
             Request::Get(get) => return Ok(cache?.get(get, ticket)?.map(Reply::Answer)),
             Request::Put(put) => cache?.put(put).map(Reply::Stored),
+            Request::Abandon(abandon) if queue::is_claim(&abandon.lease) => {
+                json(&cache?.abandon_claim(&abandon.lease))
+            }
             Request::Abandon(abandon) => json(&cache?.abandon(abandon)),
             Request::Prepare(prepare) => json(&cache?.prepare(prepare)?),
             Request::Invalidate(invalidate) => json(&cache?.invalidate(invalidate)?),
@@ -180,6 +198,17 @@ impl Session {
             Request::Extract(extract) => json(&cache?.extract(extract)?),
             Request::Restore(restore) => json(&cache?.restore(restore)?),
             Request::RemoveLayer(remove) => json(&cache?.remove_layer(remove)),
+
+            Request::Enqueue(enqueue) => json(&cache?.enqueue(enqueue)?),
+            Request::Claim(_) => json(&cache?.claim()?),
+            Request::Complete(complete) => json(&cache?.complete(complete)?),
+            Request::ListQueue(_) => json(&cache?.list_queue()?),
+            Request::Dismiss(dismiss) => json(&cache?.dismiss(dismiss)?),
+            Request::Retry(retry) => json(&cache?.retry(retry)?),
+
+            Request::GetHealth(_) => json(&lifecycle::health(&self.user)?),
+            Request::Stop(stop) => json(&lifecycle::stop(&self.daemon.context, stop)?),
+            Request::Prove(prove) => json(&lifecycle::prove(prove)?),
 
             Request::GetStatus(_) => json(&inspect::status(&self.daemon, &self.user)),
             Request::ListCaches(_) => json(&inspect::caches(&self.user)),
@@ -222,6 +251,42 @@ impl Drop for Session {
     }
 }
 
+/// Whether a request may have made the files grow.
+fn adds_data(request: &Request) -> bool {
+    use Request::*;
+    matches!(
+        request,
+        Put(_)
+            | PutWith(_)
+            | Complete(_)
+            | WriteQuery(_)
+            | WriteFragment(_)
+            | Modify(_)
+            | EditList(_)
+            | Restore(_)
+            | SetValue(_)
+    )
+}
+
+/// Whether a power cut must not undo a request. Losing a response costs one more request to the
+/// server, but losing a removal brings wrong data back, and a named value exists nowhere else.
+fn needs_sync(request: &Request, opened: &Opened) -> bool {
+    let is_removal_or_value = match request {
+        Request::Invalidate(_)
+        | Request::RemoveEntry(_)
+        | Request::Gc(_)
+        | Request::DeleteValue(_) => return true,
+        Request::Evict(evict) => return evict.layer.is_none(),
+        Request::SetValue(value) => value.persist,
+        Request::Restore(restore) => restore.persist,
+        Request::Modify(modify) => modify.persist && !modify.delete.is_empty(),
+        Request::EditList(edit) => edit.persist && !edit.remove.is_empty(),
+        _ => false,
+    };
+    // On a failing disk these stay in memory, and their reply says so.
+    is_removal_or_value && opened.cache.database.fault().is_none()
+}
+
 /// A panic ends one request. A change is drafted aside and then swapped in, so the cache stays sound.
 fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let fault = |_| {
@@ -238,7 +303,7 @@ fn json(result: &impl Serialize) -> Result<Reply> {
 
 #[cfg(test)]
 mod tests {
-    use gqlcache_protocol::{Answer, Get, Put, Status};
+    use gqlcache_protocol::{Put, Status};
 
     use super::*;
     use crate::config::Config;
@@ -248,12 +313,16 @@ mod tests {
     #[tokio::test]
     async fn a_panic_with_the_cache_locked_ends_only_its_own_request() {
         let dir = tempfile::tempdir().unwrap();
-        let data_dir = DataDir::claim(dir.path()).unwrap();
+        let data_dir = DataDir::lock(dir.path()).unwrap().unwrap();
         let daemon =
             Daemon::new(Context::new(Config::default(), Mode::User), data_dir, "socket".into());
         let [mut unlucky, mut other] = [(); 2].map(|()| {
-            let mut session =
-                Session::admit(&daemon, Peer { uid: socket::current_uid(), pid: None }).unwrap();
+            let mut session = Session::admit(
+                &daemon,
+                Peer { uid: socket::current_uid(), pid: None },
+                &Arc::default(),
+            )
+            .unwrap();
             session.open(&Open { namespace: "test".into(), ..Open::default() }).unwrap();
             session
         });
@@ -264,9 +333,12 @@ mod tests {
 
         let put =
             Put { query: "{a}".into(), data: Json::from_text(r#"{"a":1}"#), ..Put::default() };
-        other.handle(&Request::Put(put), Ticket(1)).unwrap().unwrap();
+        other.handle(&Request::Put(put), Ticket(1));
         let reply =
             unlucky.handle(&Request::Get(Get { query: "{a}".into(), ..Get::default() }), Ticket(1));
-        assert!(matches!(reply, Some(Ok(Reply::Answer(Answer { status: Status::Hit, .. })))));
+        assert!(matches!(
+            reply,
+            Handled::Now(Ok(Reply::Answer(Answer { status: Status::Hit, .. })))
+        ));
     }
 }

@@ -12,8 +12,8 @@ use super::{Result, Session};
 use crate::cache::{Client, Event, OpenCache, State};
 use crate::daemon::Daemon;
 use crate::namespace::Namespace;
-use crate::translate;
 use crate::user::User;
+use crate::{platform, translate};
 
 const LONGEST_NAME: usize = 4096;
 
@@ -36,7 +36,7 @@ impl Opened {
         let app = open
             .app
             .clone()
-            .or_else(|| process_name(session.peer.pid?))
+            .or_else(|| platform::process_name(session.peer.pid?))
             .unwrap_or_else(|| "unknown".to_owned());
         if open.namespace.is_empty() {
             return Err(Error::invalid_request("`namespace` is empty"));
@@ -61,9 +61,11 @@ impl Opened {
             pid: session.peer.pid,
             connected: session.connected,
             inspects: open.inspect,
-            mailbox: session.mailbox(),
+            mailbox: Arc::clone(&session.mailbox),
             watches: 0.into(),
             waiting: 0.into(),
+            hears_completed: false.into(),
+            hears_queued: false.into(),
         });
         let (names, usual) = (open.page_names.clone(), PageNames::default());
         let cache = session.user.open(&open.namespace, &open.version, policies, &client)?;
@@ -149,6 +151,9 @@ impl Opened {
 
 impl Drop for Opened {
     fn drop(&mut self) {
+        if self.client.hears_queued.load(Relaxed) {
+            self.namespace.end_claim_if(|claim| claim.holder == self.client.id);
+        }
         self.cache.with(|state| {
             self.watches.iter().for_each(|(number, watch)| self.end_watch(state, *number, *watch));
             self.cache.leave(state, &self.client);
@@ -161,8 +166,4 @@ pub(super) fn lifetime(usual: Lifetime, ttl_ms: Option<u64>, stale_ms: Option<u6
         ttl: ttl_ms.map_or(usual.ttl, Duration::from_millis),
         stale: stale_ms.map_or(usual.stale, Duration::from_millis),
     }
-}
-
-fn process_name(pid: u32) -> Option<String> {
-    std::fs::read_to_string(format!("/proc/{pid}/comm")).ok().map(|name| name.trim_end().to_owned())
 }

@@ -187,7 +187,7 @@ impl Opened {
         })
     }
 
-    fn store(
+    pub(super) fn store(
         &self,
         cache: &mut Cache,
         put: &Put,

@@ -1,34 +1,54 @@
-//! One cache's RocksDB database: opened when it is needed, and nursed through a failing disk.
+//! One cache's database. It is opened when it is needed, and again after the disk has failed.
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use gqlcache_engine::{Edit, Error, Result, Store, Visit};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use rocksdb::{
-    ColumnFamilyDescriptor, DB, DEFAULT_COLUMN_FAMILY_NAME, ErrorKind, ReadOptions, WriteBatch,
-    WriteOptions,
+    DB, DEFAULT_COLUMN_FAMILY_NAME, FlushOptions, ReadOptions, WriteBatch, WriteOptions,
 };
 
-use super::{CacheDir, Manifest, Tuning};
+use super::damage::Failure;
+use super::files;
+use super::handle::{Handle, IfAbsent};
+use super::layout::{CacheDir, Manifest, NAMESPACE_DEPTH};
+use super::salvage::is_named_value;
+use super::tuning::Tuning;
+use crate::platform;
 
 /// After a failure, writes are tried again this much later, if this much room is free.
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 const ROOM_TO_RESUME: u64 = 2 << 20;
 
-/// A handle. Its clones are the same database.
+/// Its clones are the same database.
 #[derive(Clone)]
 pub struct Database(Arc<Shared>);
+
+/// The writes that a database had taken at some moment.
+pub struct SyncPoint {
+    database: Database,
+    writes: u64,
+}
 
 struct Shared {
     dir: CacheDir,
     tuning: Arc<Tuning>,
     state: Mutex<State>,
-    /// Held for as long as a flush or a compaction has the database open.
+    /// Apart from the state, so that it can be asked while the database is busy.
+    health: Mutex<Health>,
+    /// Held for reading by whoever uses the handle without the state's lock. Closing waits for them.
+    borrowed: RwLock<()>,
+    /// Held during a flush or a compaction.
     maintenance: Mutex<()>,
-    /// The size of the write buffers.
+    /// Held during a sync. It holds the epoch whose folders have been synced.
+    syncing: Mutex<Option<u64>>,
+    /// How many writes there have been, and how many of them are synced.
+    writes: AtomicU64,
+    synced_writes: AtomicU64,
+    /// The size of the write buffer.
     buffered: AtomicUsize,
     /// The bytes written since somebody last asked.
     written: AtomicU64,
@@ -36,35 +56,42 @@ struct Shared {
 
 struct State {
     epoch: u64,
-    db: Option<Arc<DB>>,
-    used: Instant,
+    handle: Option<Arc<Handle>>,
+    last_use: Instant,
     manifest: Manifest,
     /// No data may reach the disk ahead of the policies that it was stored under.
     manifest_is_saved: bool,
+}
+
+#[derive(Default)]
+struct Health {
     /// Why and when a write, or opening for writes, last failed.
     fault: Option<(String, Instant)>,
-    is_corrupt: bool,
+    /// What is corrupt.
+    damage: Option<String>,
 }
 
 impl Database {
     pub fn new(dir: CacheDir, epoch: u64, manifest: Manifest, tuning: Arc<Tuning>) -> Self {
         let state = State {
             epoch,
-            db: None,
-            used: Instant::now(),
+            handle: None,
+            last_use: Instant::now(),
             manifest,
             manifest_is_saved: true,
-            fault: None,
-            is_corrupt: false,
         };
-        let (maintenance, buffered, written) = Default::default();
         Self(Arc::new(Shared {
             dir,
             tuning,
             state: Mutex::new(state),
-            maintenance,
-            buffered,
-            written,
+            health: Mutex::default(),
+            borrowed: RwLock::default(),
+            maintenance: Mutex::default(),
+            syncing: Mutex::default(),
+            writes: 0.into(),
+            synced_writes: 0.into(),
+            buffered: 0.into(),
+            written: 0.into(),
         }))
     }
 
@@ -77,16 +104,13 @@ impl Database {
 
     /// Why writes are failing, while they are.
     pub fn fault(&self) -> Option<String> {
-        self.0.state.lock().fault.as_ref().map(|(cause, _)| cause.clone())
+        self.0.health.lock().fault.as_ref().map(|(cause, _)| cause.clone())
     }
 
-    pub fn is_corrupt(&self) -> bool {
-        self.0.state.lock().is_corrupt
-    }
-
-    /// When it was last used, if it is open and not busy.
+    /// When it was last used. Returns `None` if it is closed or busy.
     pub fn last_use(&self) -> Option<Instant> {
-        self.0.state.try_lock().and_then(|state| state.db.as_ref().map(|_| state.used))
+        let state = self.0.state.try_lock()?;
+        state.handle.is_some().then_some(state.last_use)
     }
 
     pub fn buffered(&self) -> usize {
@@ -97,7 +121,11 @@ impl Database {
         self.0.written.swap(0, Relaxed)
     }
 
-    /// Writes the buffers out, which also frees the log that backs them.
+    pub fn sync_point(&self) -> SyncPoint {
+        SyncPoint { database: self.clone(), writes: self.0.writes.load(SeqCst) }
+    }
+
+    /// Writes the buffer out, which also frees the log that backs it.
     pub fn flush(&self) {
         if self.buffered() > 0 {
             // If it fails, the log still has the data, and the next write reports the fault.
@@ -109,9 +137,10 @@ impl Database {
     /// As [`Self::flush`], but waits for nothing. A busy database is left alone.
     pub fn start_flush(&self) {
         let Some(state) = self.0.state.try_lock() else { return };
-        let mut options = rocksdb::FlushOptions::default();
-        options.set_wait(false);
-        if state.db.as_ref().is_some_and(|db| db.flush_opt(&options).is_ok()) {
+        if let Some(handle) = state.handle.as_ref().filter(|handle| !handle.is_flushing()) {
+            let mut options = FlushOptions::default();
+            options.set_wait(false);
+            handle.flush_opt(&options).ok();
             self.0.set_buffered(0);
         }
     }
@@ -123,9 +152,10 @@ impl Database {
 
     /// Makes a compaction that is under way give up. The database must then be closed.
     pub fn interrupt(&self) {
-        if let Some(db) = self.0.state.lock().db.as_ref().filter(|_| self.0.maintenance.is_locked())
+        if let Some(handle) = &self.0.state.lock().handle
+            && self.0.maintenance.is_locked()
         {
-            db.cancel_all_background_work(false);
+            handle.cancel_all_background_work(false);
         }
     }
 
@@ -134,31 +164,88 @@ impl Database {
         self.0.close(&mut self.0.state.lock());
     }
 
-    /// Closes it, removes its files, and goes on empty in `epoch`.
-    pub fn wipe(&self, epoch: u64) -> io::Result<()> {
+    /// Closes it, and goes on empty in `epoch`. The caller removes the old files.
+    pub fn begin_epoch(&self, epoch: u64) {
+        let mut state = self.0.state.lock();
+        self.0.start_over(&mut state);
+        state.epoch = epoch;
+    }
+
+    /// If the database has proved corrupt, replaces it with one that has only its named values.
+    /// Returns whether it did.
+    pub fn replace_if_corrupt(&self) -> bool {
+        let Some(damage) = self.0.health.lock().damage.clone() else { return false };
         let mut state = self.0.state.lock();
         self.0.close(&mut state);
-        (state.epoch, state.fault, state.is_corrupt) = (epoch, None, false);
-        self.0.dir.remove_databases(None)
+        let set_aside = self.0.dir.set_database_aside(state.epoch, &state.manifest, &damage);
+        if set_aside.is_ok() {
+            self.0.start_over(&mut state);
+        }
+        set_aside.is_ok()
     }
 
     /// Does long work while requests go on, unless other such work outlasts `patience`.
     fn maintain(&self, patience: Duration, work: impl FnOnce(&DB)) {
+        let Some(_only_one) = self.0.maintenance.try_lock_for(patience) else { return };
         let mut state = self.0.state.lock();
-        let Ok(Some(db)) = self.0.open(&mut state, false) else { return };
-        let Some(busy) = self.0.maintenance.try_lock_for(patience) else { return };
-        if state.fault.is_none() {
+        if self.fault().is_none()
+            && let Ok(Some(handle)) = self.0.open(&mut state, IfAbsent::Skip)
+        {
+            let borrowed = self.0.borrowed.read();
             drop(state);
-            work(&db);
+            work(&handle);
+            drop((handle, borrowed));
         }
-        // Whoever closes the database waits for this lock, and must then hold its last handle.
-        drop((db, busy));
     }
 
     fn read(&self, read: impl FnOnce(&DB) -> Result<(), rocksdb::Error>) -> Result<()> {
         let mut state = self.0.state.lock();
-        let Some(db) = self.0.open(&mut state, false)? else { return Ok(()) };
-        read(&db).map_err(|error| state.note(&error))
+        let Some(handle) = self.0.open(&mut state, IfAbsent::Skip)? else { return Ok(()) };
+        let Err(error) = read(&handle) else { return Ok(()) };
+        // Opening it again shows whether a file has gone.
+        drop(handle);
+        self.0.close(&mut state);
+        Err(match Failure::from(error) {
+            Failure::Fault(cause) => storage_error(&cause),
+            damage => self.0.fail(damage),
+        })
+    }
+}
+
+impl SyncPoint {
+    /// Blocks until these writes would outlast a power cut. Those who wait together share one sync.
+    pub fn wait(&self) -> Result<()> {
+        let shared = &self.database.0;
+        let mut synced_folders = shared.syncing.lock();
+        if shared.synced_writes.load(SeqCst) >= self.writes {
+            return Ok(());
+        }
+        let mut state = shared.state.lock();
+        // A purge may have come first, and left nothing to sync.
+        if shared.synced_writes.load(SeqCst) >= self.writes {
+            return Ok(());
+        }
+        let (epoch, writes) = (state.epoch, shared.writes.load(SeqCst));
+        let handle = shared.writable(&mut state)?;
+        let borrowed = shared.borrowed.read();
+        drop(state);
+
+        let mut sync = || -> Result<(), Failure> {
+            // Damage to the log's last record looks like a torn tail, so an empty one follows.
+            handle.write(WriteBatch::default())?;
+            handle.flush_wal(true)?;
+            let path = shared.dir.database(epoch);
+            if *synced_folders != Some(epoch) {
+                files::sync_dirs(&path, NAMESPACE_DEPTH + 2)?;
+                *synced_folders = Some(epoch);
+            }
+            Ok(platform::flush_drive(&path)?)
+        };
+        let synced = sync().map_err(|failure| shared.fail(failure));
+        drop((handle, borrowed));
+        synced?;
+        shared.synced_writes.fetch_max(writes, SeqCst);
+        Ok(())
     }
 }
 
@@ -171,9 +258,12 @@ impl Store for Database {
                 }
                 _ => keys.iter().map(|key| db.get_pinned(key)).collect(),
             };
-            values.into_iter().enumerate().try_for_each(|(at, value)| {
-                value.map(|value| value.map_or((), |value| found(at, &value)))
-            })
+            for (at, value) in values.into_iter().enumerate() {
+                if let Some(value) = value? {
+                    found(at, &value);
+                }
+            }
+            Ok(())
         })
     }
 
@@ -202,82 +292,83 @@ impl Store for Database {
         }
         let (shared, size) = (&self.0, batch.size_in_bytes() as u64);
         let mut state = shared.state.lock();
-        let db = shared.writable(&mut state)?;
+        let handle = shared.writable(&mut state)?;
         // Records come in order, so each is inserted near the last.
         let mut options = WriteOptions::default();
         options.set_memtable_insert_hint_per_batch(true);
-        db.write_opt(batch, &options).map_err(|error| {
-            shared.fail(&mut state, &error);
-            state.note(&error)
-        })?;
+        handle.write_opt(batch, &options).map_err(|error| shared.fail(error.into()))?;
+        for edit in edits {
+            // Said twice, the deletion of a named value holds even if its record in the log is damaged.
+            if let Edit::Delete(key) = edit
+                && is_named_value(key)
+            {
+                handle.delete(key).ok();
+            }
+        }
+        shared.writes.fetch_add(1, SeqCst);
         shared.written.fetch_add(size, Relaxed);
-        let buffered = db.property_int_value(rocksdb::properties::CUR_SIZE_ALL_MEM_TABLES);
-        shared.set_buffered(buffered.ok().flatten().unwrap_or(0) as usize);
+        shared.set_buffered(handle.buffered().max(1));
         Ok(())
     }
 }
 
 impl Shared {
-    /// The open database. Reading one that does not exist creates nothing.
-    fn open(&self, state: &mut State, create: bool) -> Result<Option<Arc<DB>>> {
-        state.used = Instant::now();
-        if state.db.is_some() {
-            return Ok(state.db.clone());
+    fn open(&self, state: &mut State, if_absent: IfAbsent) -> Result<Option<Arc<Handle>>> {
+        state.last_use = Instant::now();
+        if state.handle.is_some() {
+            return Ok(state.handle.clone());
         }
-        let path = self.dir.database(state.epoch);
-        if !create && !path.join("CURRENT").exists() {
-            return Ok(None);
+        if let Some(damage) = &self.health.lock().damage {
+            return Err(storage_error(damage));
         }
-        let options = self.tuning.options();
-        let family = ColumnFamilyDescriptor::new(DEFAULT_COLUMN_FAMILY_NAME, options.clone());
-        let db = match DB::open_cf_descriptors(&options, &path, [family]) {
-            Ok(db) => {
-                if state.fault.take().is_some() {
-                    tracing::info!(cache = ?self.dir.path(), "writes reach the disk again");
-                }
-                db
-            }
-            Err(error) => {
-                self.fail(state, &error);
-                let failure = state.note(&error);
-                // Opening for writes needs room on the disk, and reads can do without.
-                let read_only = (!state.is_corrupt)
-                    .then(|| DB::open_for_read_only(&options, &path, false).ok());
-                read_only.flatten().ok_or(failure)?
-            }
-        };
-        self.tuning.totals.open.fetch_add(1, Relaxed);
-        Ok(Some(Arc::clone(state.db.insert(Arc::new(db)))))
+        let opened = Handle::open(&self.dir, state.epoch, &self.tuning, if_absent);
+        let Some(handle) = opened.map_err(|failure| self.fail(failure))? else { return Ok(None) };
+        if let Some(cause) = &handle.write_fault {
+            self.fail(Failure::Fault(cause.clone()));
+        } else if self.health.lock().fault.take().is_some() {
+            tracing::info!(cache = ?self.dir.path(), "writes reach the disk again");
+        }
+        state.handle = Some(Arc::new(handle));
+        Ok(state.handle.clone())
     }
 
     /// RocksDB refuses all writes after a failed one, until it is opened again.
-    fn writable(&self, state: &mut State) -> Result<Arc<DB>> {
-        if let Some((cause, at)) = &state.fault {
-            if at.elapsed() < RETRY_AFTER
-                || self.dir.free_bytes().is_some_and(|free| free < ROOM_TO_RESUME)
-            {
-                return Err(failure(cause));
+    fn writable(&self, state: &mut State) -> Result<Arc<Handle>> {
+        let fault = self.health.lock().fault.clone();
+        if let Some((cause, at)) = fault {
+            let lacks_room = || self.dir.free_bytes().is_some_and(|free| free < ROOM_TO_RESUME);
+            if at.elapsed() < RETRY_AFTER || lacks_room() {
+                return Err(storage_error(&cause));
             }
             self.close(state);
         }
-        if !state.manifest_is_saved || (state.db.is_none() && !self.dir.has_manifest()) {
-            self.dir.save_manifest(&state.manifest).map_err(|error| self.fail(state, &error))?;
+        let has_lost_manifest = || state.handle.is_none() && !self.dir.manifest_path().exists();
+        if !state.manifest_is_saved || has_lost_manifest() {
+            self.dir.save_manifest(&state.manifest).map_err(|error| self.fail(error.into()))?;
             state.manifest_is_saved = true;
         }
-        let db = self.open(state, true)?;
-        match (db, &state.fault) {
-            (Some(db), None) => Ok(db),
-            (_, fault) => Err(failure(fault.as_ref().map_or("", |(cause, _)| cause))),
+        let handle = self.open(state, IfAbsent::Create)?;
+        let handle = handle.ok_or_else(|| storage_error("it cannot be created"))?;
+        match &handle.write_fault {
+            Some(cause) => Err(storage_error(cause)),
+            None => Ok(handle),
         }
     }
 
     fn close(&self, state: &mut State) {
-        if let Some(db) = state.db.take() {
-            db.cancel_all_background_work(false);
-            drop(self.maintenance.lock());
-            self.tuning.totals.open.fetch_sub(1, Relaxed);
+        if let Some(handle) = state.handle.take() {
+            handle.cancel_all_background_work(false);
+            // After this, no other clone is left, and dropping this one closes the files.
+            drop(self.borrowed.write());
         }
         self.set_buffered(0);
+    }
+
+    /// Forgets all that concerned the files which the database had.
+    fn start_over(&self, state: &mut State) {
+        self.close(state);
+        *self.health.lock() = Health::default();
+        self.synced_writes.store(self.writes.load(SeqCst), SeqCst);
     }
 
     fn set_buffered(&self, bytes: usize) {
@@ -285,28 +376,45 @@ impl Shared {
         self.tuning.totals.buffered.fetch_add(bytes.wrapping_sub(before), Relaxed);
     }
 
-    fn fail(&self, state: &mut State, cause: &dyn std::fmt::Display) -> Error {
-        let cause = cause.to_string();
-        if state.fault.is_none() {
-            tracing::warn!(cache = ?self.dir.path(), cause = first_clauses(&cause), "cannot write to the disk");
+    fn fail(&self, failure: Failure) -> Error {
+        let mut health = self.health.lock();
+        match failure {
+            Failure::Damage(damage) => storage_error(health.damage.insert(damage)),
+            Failure::Fault(cause) => {
+                if health.fault.is_none() {
+                    let (cache, cause) = (self.dir.path(), first_clauses(&cause));
+                    tracing::warn!(?cache, cause, "cannot write to the disk");
+                }
+                let error = storage_error(&cause);
+                health.fault = Some((cause, Instant::now()));
+                error
+            }
         }
-        failure(&state.fault.insert((cause, Instant::now())).0)
     }
 }
 
-impl State {
-    fn note(&mut self, error: &rocksdb::Error) -> Error {
-        let lacks_a_file = error.as_ref().contains("No such file");
-        self.is_corrupt |= lacks_a_file
-            || matches!(
-                error.kind(),
-                ErrorKind::Corruption | ErrorKind::InvalidArgument | ErrorKind::NotFound
-            );
-        failure(error.as_ref())
+impl CacheDir {
+    /// Takes a database out of use, if there is one, and records why. The next opening salvages it.
+    pub fn set_database_aside(
+        &self,
+        epoch: u64,
+        manifest: &Manifest,
+        damage: &str,
+    ) -> io::Result<()> {
+        let (path, damaged) = (self.database(epoch), self.damaged_database(epoch));
+        if damaged.try_exists()? || !path.try_exists()? {
+            return Ok(());
+        }
+        files::rename(&path, &damaged)?;
+        let detail = format!(
+            "The cache is corrupt: {damage}. Its cached data is discarded. Named values are kept as far as they can be read."
+        );
+        self.record_incident(manifest, "corrupt_database", detail);
+        Ok(())
     }
 }
 
-fn failure(cause: &str) -> Error {
+fn storage_error(cause: &str) -> Error {
     Error::Storage(format!("the cache's database failed: {cause}"))
 }
 

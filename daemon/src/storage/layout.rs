@@ -3,25 +3,32 @@
 //! ```text
 //! FORMAT
 //! users/UID/NAMESPACE/epoch-N
+//! users/UID/NAMESPACE/queue-N/
 //! users/UID/NAMESPACE/VERSION/cache.json
 //! users/UID/NAMESPACE/VERSION/db-N/
 //! ```
 //!
-//! Names are hashed, so none is ever a path. The epoch is a file's name and a database is named
-//! after its epoch, so one rename purges a namespace: that is atomic, and works on a full disk.
+//! Names are hashed, so none is ever a path. The epoch is a file's name, and databases and queues
+//! are named after their epoch. So one rename purges a namespace, atomically and on a full disk.
 
-use std::fs::{self, DirBuilder, File, Permissions};
-use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::fs::{self, File, TryLockError};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use gqlcache_protocol::Json;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+
+use super::files::{self, if_present, list, numbered};
+use crate::platform;
 
 /// The version of the disk format.
 pub const FORMAT: u32 = 1;
+
+/// How many folders lead from the data folder to a namespace's, both included.
+pub(super) const NAMESPACE_DEPTH: usize = 4;
+const HASHED_NAME_LENGTH: usize = 32;
 
 /// The data folder, locked against other daemons.
 pub struct DataDir {
@@ -39,6 +46,7 @@ pub struct CacheDir(PathBuf);
 
 /// What a cache is, as `cache.json` has it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Manifest {
     pub namespace: String,
     pub version: String,
@@ -46,39 +54,34 @@ pub struct Manifest {
 }
 
 impl DataDir {
-    /// Makes the folder if need be, locks it, and checks its format.
-    pub fn claim(path: &Path) -> Result<Self> {
-        Self::try_claim(path)
+    /// Makes the folder if need be, locks it, and checks its format. Returns `None` if another
+    /// daemon has the lock.
+    pub fn lock(path: &Path) -> Result<Option<Self>> {
+        Self::try_lock(path)
             .with_context(|| format!("cannot use the data folder {}", path.display()))
     }
 
-    fn try_claim(path: &Path) -> Result<Self> {
-        make_dir(path)?;
-        let lock = File::open(path)?;
-        ensure!(lock.try_lock().is_ok(), "another daemon is already using it");
-        match fs::read(path.join("FORMAT")) {
-            Ok(text) => match String::from_utf8_lossy(&text).trim().parse::<u64>() {
-                Ok(format) if format == u64::from(FORMAT) => {}
-                Ok(format) if format > FORMAT.into() => {
-                    bail!(
-                        "it has disk format {format}, which is newer than this gqlcached's {FORMAT}; upgrade, or choose another folder"
-                    )
-                }
-                _ => bail!("its FORMAT file names no known disk format"),
-            },
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                if children(path).next().is_none() {
-                    fs::set_permissions(path, Permissions::from_mode(0o700))?;
-                }
-                // On a full disk the daemon still serves from memory, and a later start writes it.
-                if let Err(error) = replace(&path.join("FORMAT"), format!("{FORMAT}\n").as_bytes())
-                {
-                    tracing::warn!(%error, "cannot write to the data folder");
-                }
-            }
-            Err(error) => return Err(error.into()),
+    fn try_lock(path: &Path) -> Result<Option<Self>> {
+        platform::create_private_dir(path)?;
+        let lock = platform::open_dir_lock(path)?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => return Ok(None),
+            Err(TryLockError::Error(error)) => return Err(error.into()),
         }
-        Ok(Self { path: std::path::absolute(path)?, _lock: lock })
+        let format_file = path.join("FORMAT");
+        if let Some(text) = if_present(fs::read(&format_file))? {
+            check_format(&String::from_utf8_lossy(&text))?;
+        } else {
+            if list(path)?.is_empty() {
+                platform::make_dir_private(path)?;
+            }
+            // On a full disk the daemon still serves from memory, and a later start writes it.
+            if let Err(error) = files::replace(&format_file, format!("{FORMAT}\n").as_bytes()) {
+                tracing::warn!(%error, "cannot write to the data folder");
+            }
+        }
+        Ok(Some(Self { path: std::path::absolute(path)?, _lock: lock }))
     }
 
     pub fn path(&self) -> &Path {
@@ -86,49 +89,86 @@ impl DataDir {
     }
 
     pub fn user(&self, uid: u32) -> UserDir {
-        UserDir(self.path.join(format!("users/{uid}")))
+        UserDir(self.path.join("users").join(uid.to_string()))
     }
 
+    /// The users who have data, as far as they can be listed.
     pub fn uids(&self) -> impl Iterator<Item = u32> + use<> {
-        children(&self.path.join("users")).filter_map(|path| numbered(&path, "")?.try_into().ok())
+        let users = list(&self.path.join("users")).unwrap_or_default();
+        users.into_iter().filter_map(|path| files::name(&path).parse().ok())
     }
 
     pub fn free_bytes(&self) -> Option<u64> {
-        free_bytes(&self.path)
+        platform::free_bytes(&self.path)
     }
 }
 
 impl UserDir {
     pub fn cache(&self, namespace: &str, version: &str) -> CacheDir {
-        let hashed = |name: &str| blake3::hash(name.as_bytes()).to_hex()[..32].to_owned();
         CacheDir(self.0.join(hashed(namespace)).join(hashed(version)))
     }
 
-    pub fn caches(&self) -> impl Iterator<Item = CacheDir> + use<> {
-        children(&self.0).flat_map(|namespace| NamespaceDir(namespace).caches())
+    pub fn namespaces(&self) -> io::Result<Vec<NamespaceDir>> {
+        Ok(list(&self.0)?.into_iter().filter(|path| is_hashed(path)).map(NamespaceDir).collect())
     }
 
+    /// The caches, as far as they can be listed. Nothing may be deleted for being absent from them.
+    pub fn caches(&self) -> impl Iterator<Item = CacheDir> + use<> {
+        let namespaces = self.namespaces().unwrap_or_default();
+        namespaces.into_iter().flat_map(|namespace| namespace.caches().unwrap_or_default())
+    }
+
+    /// The size of the caches. The queues have limits of their own, and do not count.
     pub fn bytes(&self) -> u64 {
-        bytes_under(&self.0)
+        self.caches().map(|cache| cache.bytes()).sum()
     }
 }
 
 impl NamespaceDir {
-    pub fn epoch(&self) -> u64 {
-        children(&self.0).filter_map(|path| numbered(&path, "epoch-")).max().unwrap_or(0)
+    /// The latest epoch that anything here is named after. The marker alone would not do: if it
+    /// could not be written, the data of the new epoch would be taken for a leftover.
+    pub fn epoch(&self) -> io::Result<u64> {
+        let mut paths = list(&self.0)?;
+        for cache in self.caches()? {
+            // One version that cannot be read must not keep the others from opening.
+            paths.extend(list(&cache.0).unwrap_or_default());
+        }
+        let epochs = paths.iter().filter_map(|path| numbered(path, "epoch-").or(epoch_of(path)));
+        Ok(epochs.max().unwrap_or(0))
     }
 
-    pub fn caches(&self) -> impl Iterator<Item = CacheDir> + use<> {
-        children(&self.0).filter(|path| path.is_dir()).map(CacheDir)
+    pub fn caches(&self) -> io::Result<Vec<CacheDir>> {
+        Ok(list(&self.0)?.into_iter().filter(|path| is_hashed(path)).map(CacheDir).collect())
     }
 
-    /// Makes every database of the namespace a thing of the past, in a way that survives a power cut.
+    /// Outdates every database and queue of the namespace, in a way that outlasts a power cut.
     pub fn begin_epoch(&self, epoch: u64) -> io::Result<()> {
-        let marker = |epoch| self.0.join(format!("epoch-{epoch}"));
-        make_dir(&self.0)?;
-        fs::rename(marker(self.epoch()), marker(epoch))
-            .or_else(|_| File::create(marker(epoch)).map(drop))?;
-        self.0.ancestors().take(4).try_for_each(|dir| File::open(dir)?.sync_all())
+        platform::create_private_dir(&self.0)?;
+        let marker = self.0.join(format!("epoch-{epoch}"));
+        match list(&self.0)?.iter().find(|path| numbered(path, "epoch-").is_some()) {
+            Some(earlier) => files::rename(earlier, &marker)?,
+            None => drop(File::create(&marker)?),
+        }
+        files::sync_dirs(&self.0, NAMESPACE_DEPTH)
+    }
+
+    /// Removes the queues of the epochs before `epoch`.
+    pub fn remove_queues_before(&self, epoch: u64) -> io::Result<()> {
+        remove_before(&self.0, epoch)
+    }
+
+    /// Removes the folder if it holds no cache and no queued mutation. Returns whether it did.
+    pub fn remove_if_empty(&self) -> io::Result<bool> {
+        for child in list(&self.0)? {
+            if is_hashed(&child) || (epoch_of(&child).is_some() && !list(&child)?.is_empty()) {
+                return Ok(false);
+            }
+        }
+        if_present(fs::remove_dir_all(&self.0)).map(|_| true)
+    }
+
+    pub(super) fn queue_path(&self, epoch: u64) -> PathBuf {
+        self.0.join(format!("queue-{epoch}"))
     }
 }
 
@@ -141,100 +181,86 @@ impl CacheDir {
         &self.0
     }
 
-    pub fn database(&self, epoch: u64) -> PathBuf {
-        self.0.join(format!("db-{epoch}"))
-    }
-
-    /// Nothing where it is absent or damaged.
+    /// Returns `None` if it is absent, or so damaged that it is not JSON. JSON that has another
+    /// shape may be a later release's, and is an error.
     pub fn manifest(&self) -> io::Result<Option<Manifest>> {
-        match fs::read(self.manifest_path()) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            read => Ok(serde_json::from_slice(&read?).ok()),
+        match if_present(fs::read(self.manifest_path()))? {
+            Some(bytes) if serde_json::from_slice::<IgnoredAny>(&bytes).is_ok() => {
+                Ok(Some(serde_json::from_slice(&bytes)?))
+            }
+            _ => Ok(None),
         }
     }
 
     pub fn save_manifest(&self, manifest: &Manifest) -> io::Result<()> {
-        make_dir(&self.0)?;
-        replace(&self.manifest_path(), &serde_json::to_vec(manifest)?)
+        platform::create_private_dir(&self.0)?;
+        files::replace(&self.manifest_path(), &serde_json::to_vec(manifest)?)?;
+        platform::sync_dir(&self.0)
     }
 
-    /// Removes the databases of all epochs but `kept`.
-    pub fn remove_databases(&self, kept: Option<u64>) -> io::Result<()> {
-        let mut databases = children(&self.0)
-            .filter(|path| numbered(path, "db-").is_some_and(|epoch| Some(epoch) != kept));
-        databases.try_for_each(fs::remove_dir_all)
+    /// Removes the databases of the epochs before `epoch`.
+    pub fn remove_databases_before(&self, epoch: u64) -> io::Result<()> {
+        remove_before(&self.0, epoch)
     }
 
-    /// Removes the cache, and its namespace with it if it was the last version.
     pub fn remove(&self) -> io::Result<()> {
-        let namespace = self.namespace();
-        let is_last = namespace.caches().all(|cache| cache == *self);
-        fs::remove_dir_all(if is_last { &namespace.0 } else { &self.0 })
-    }
-
-    /// Notes that an app has it open.
-    pub fn touch(&self) {
-        File::open(self.manifest_path()).and_then(|file| file.set_modified(SystemTime::now())).ok();
-    }
-
-    /// How long ago an app last had it open.
-    pub fn idle_time(&self) -> Duration {
-        let touched = fs::metadata(self.manifest_path())
-            .or_else(|_| fs::metadata(&self.0))
-            .and_then(|found| found.modified());
-        touched.ok().map_or(Duration::ZERO, |at| {
-            // After the clock has jumped back, the count starts again.
-            at.elapsed().inspect_err(|_| self.touch()).unwrap_or_default()
-        })
+        files::remove_dir(&self.0)
     }
 
     pub fn bytes(&self) -> u64 {
-        bytes_under(&self.0)
+        files::bytes_under(&self.0)
     }
 
-    pub(super) fn has_manifest(&self) -> bool {
-        self.manifest_path().exists()
+    pub(super) fn database(&self, epoch: u64) -> PathBuf {
+        self.0.join(format!("db-{epoch}"))
+    }
+
+    /// Where a corrupt database lies until its named values are salvaged.
+    pub(super) fn damaged_database(&self, epoch: u64) -> PathBuf {
+        self.0.join(format!("damaged-{epoch}"))
+    }
+
+    pub(super) fn manifest_path(&self) -> PathBuf {
+        self.0.join("cache.json")
     }
 
     pub(super) fn free_bytes(&self) -> Option<u64> {
-        self.0.ancestors().find_map(free_bytes)
-    }
-
-    fn manifest_path(&self) -> PathBuf {
-        self.0.join("cache.json")
+        self.0.ancestors().find_map(platform::free_bytes)
     }
 }
 
-fn make_dir(path: &Path) -> io::Result<()> {
-    DirBuilder::new().recursive(true).mode(0o700).create(path)
-}
-
-/// Writes a file whole or not at all.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let draft = path.with_extension("new");
-    let mut file = File::create(&draft)?;
-    let written = file
-        .write_all(bytes)
-        .and_then(|()| file.sync_data())
-        .and_then(|()| fs::rename(&draft, path));
-    written.inspect_err(|_| drop(fs::remove_file(&draft)))
-}
-
-fn children(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(dir).into_iter().flatten().flatten().map(|child| child.path())
-}
-
-fn numbered(path: &Path, prefix: &str) -> Option<u64> {
-    path.file_name()?.to_str()?.strip_prefix(prefix)?.parse().ok()
-}
-
-fn bytes_under(path: &Path) -> u64 {
-    match fs::symlink_metadata(path) {
-        Ok(found) if found.is_dir() => children(path).map(|child| bytes_under(&child)).sum(),
-        found => found.map_or(0, |found| found.len()),
+fn check_format(text: &str) -> Result<()> {
+    match text.trim().parse::<u64>() {
+        Ok(format) if format == u64::from(FORMAT) => Ok(()),
+        Ok(format) if format > FORMAT.into() => bail!(
+            "it has disk format {format}, which is newer than this gqlcached's {FORMAT}; upgrade, or choose another folder"
+        ),
+        _ => bail!("its FORMAT file names no known disk format"),
     }
 }
 
-fn free_bytes(path: &Path) -> Option<u64> {
-    rustix::fs::statvfs(path).ok().map(|found| found.f_bavail.saturating_mul(found.f_frsize))
+fn hashed(name: &str) -> String {
+    blake3::hash(name.as_bytes()).to_hex()[..HASHED_NAME_LENGTH].to_owned()
+}
+
+fn is_hashed(path: &Path) -> bool {
+    let name = files::name(path);
+    name.len() == HASHED_NAME_LENGTH && name.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+/// The epoch of a folder that holds data.
+fn epoch_of(path: &Path) -> Option<u64> {
+    ["db-", "damaged-", "queue-"].into_iter().find_map(|prefix| numbered(path, prefix))
+}
+
+/// Removes the data in `dir` that is of an earlier epoch, and what earlier removals left. It goes
+/// on after a failure, and reports the first.
+fn remove_before(dir: &Path, epoch: u64) -> io::Result<()> {
+    let mut removed = Ok(());
+    for child in list(dir)? {
+        if files::is_trash(&child) || epoch_of(&child).is_some_and(|own| own < epoch) {
+            removed = removed.and(files::remove_dir(&child));
+        }
+    }
+    removed
 }

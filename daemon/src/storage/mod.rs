@@ -1,9 +1,24 @@
-//! The data folder, and the RocksDB database of each cache.
+//! The data folder: each cache's RocksDB database, and each namespace's queue.
 
 mod database;
+
+mod handle;
+
+mod salvage;
+
+mod damage;
+mod incidents;
+mod queue_dir;
+mod unused;
+
 mod layout;
 mod tuning;
+mod wal;
 
-pub use database::Database;
+mod files;
+
+pub use database::{Database, SyncPoint};
+pub use files::now_ms;
 pub use layout::{CacheDir, DataDir, FORMAT, Manifest, NamespaceDir, UserDir};
+pub use queue_dir::{FileName, Mutation, QueueDir, RealIds, Record};
 pub use tuning::Tuning;

@@ -66,14 +66,13 @@ impl Tuning {
         table.set_format_version(5);
 
         let mut options = Options::default();
-        options.create_if_missing(true);
         options.set_block_based_table_factory(&table);
         options.set_compression_type(DBCompressionType::Lz4);
         options.set_write_buffer_size(self.write_buffer_bytes);
         options.set_max_write_buffer_number(2);
         // Every new object is first looked up, and not found.
         options.set_memtable_whole_key_filtering(true);
-        options.set_memtable_prefix_bloom_ratio(0.02);
+        options.set_memtable_prefix_bloom_ratio(0.01);
         options.set_arena_block_size(64 << 10);
         // Entries' keys are hashes, so each compaction of new files rewrites the whole next level. With
         // buffers this small, the usual four files to a round fall behind a busy writer.

@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use gqlcache_engine::Part;
@@ -29,10 +29,7 @@ pub struct Upkeep {
 impl Upkeep {
     pub fn start(daemon: &Arc<Daemon>) -> std::io::Result<Self> {
         let shared = Arc::clone(daemon);
-        let thread = thread::Builder::new()
-            .name("upkeep".to_owned())
-            .stack_size(threads::STACK_BYTES)
-            .spawn(move || run(&shared))?;
+        let thread = threads::spawn("upkeep", move || run(&shared))?;
         Ok(Self { daemon: Arc::clone(daemon), thread })
     }
 

@@ -4,3 +4,4 @@ mod app;
 mod caches;
 mod compatibility;
 mod leases;
+mod queue;

@@ -1,6 +1,7 @@
 //! Getting the socket: from systemd, or by binding it without displacing anybody.
 
 use std::fs::{self, DirBuilder, File, Permissions};
+use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, PermissionsExt};
 use std::os::unix::net::UnixStream;
@@ -8,17 +9,22 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use gqlcache_protocol::socket;
+use interprocess::local_socket::traits::StreamCommon as _;
+use interprocess::local_socket::traits::tokio::{Listener as _, Stream as _};
 use interprocess::local_socket::{GenericFilePath, ListenerOptions, ToFsName};
-use interprocess::os::unix::uds_local_socket::tokio::Listener;
+use interprocess::os::unix::uds_local_socket::tokio as uds;
 
-pub struct Socket {
-    pub listener: Listener,
+use super::Stream;
+use crate::platform::Peer;
+
+pub struct Listener {
+    inner: uds::Listener,
     pub path: PathBuf,
     /// Held where this daemon bound the socket, and must therefore remove it.
     lock: Option<File>,
 }
 
-impl Socket {
+impl Listener {
     /// Takes the socket that systemd passed, or else binds `path` or the default.
     pub fn open(path: Option<PathBuf>, system: bool) -> Result<Self> {
         let passed = listenfd::ListenFd::from_env()
@@ -27,7 +33,7 @@ impl Socket {
         if let Some(listener) = passed {
             let path = listener.local_addr()?.as_pathname().map(Path::to_owned).unwrap_or_default();
             listener.set_nonblocking(true)?;
-            return Ok(Self { listener: OwnedFd::from(listener).try_into()?, path, lock: None });
+            return Ok(Self { inner: OwnedFd::from(listener).try_into()?, path, lock: None });
         }
         let is_users_default = path.is_none() && !system;
         let path =
@@ -35,6 +41,15 @@ impl Socket {
         let path = std::path::absolute(path).context("the socket's path is empty")?;
         Self::bind(&path, system, is_users_default)
             .with_context(|| format!("cannot listen on {}", path.display()))
+    }
+
+    pub async fn accept(&self) -> io::Result<(Stream, Peer)> {
+        let stream = self.inner.accept().await?;
+        let credentials = stream.peer_creds()?;
+        let uid =
+            credentials.euid().ok_or_else(|| io::Error::other("the client's user is unknown"))?;
+        let pid = credentials.pid().and_then(|pid| pid.try_into().ok());
+        Ok((Stream(OwnedFd::try_from(stream)?.into()), Peer { uid, pid }))
     }
 
     fn bind(path: &Path, system: bool, must_be_private: bool) -> Result<Self> {
@@ -69,13 +84,17 @@ impl Socket {
             fs::remove_file(path)?;
         }
         let name = path.to_fs_name::<GenericFilePath>()?;
-        let listener = ListenerOptions::new().name(name).reclaim_name(false).create_tokio_as()?;
+        let inner = ListenerOptions::new().name(name).reclaim_name(false).create_tokio_as()?;
         fs::set_permissions(path, Permissions::from_mode(if system { 0o666 } else { 0o600 }))?;
-        Ok(Self { listener, path: path.to_owned(), lock: Some(lock) })
+        Ok(Self { inner, path: path.to_owned(), lock: Some(lock) })
     }
 }
 
-impl Drop for Socket {
+pub async fn connect(path: &Path) -> io::Result<uds::Stream> {
+    uds::Stream::connect(path.to_fs_name::<GenericFilePath>()?).await
+}
+
+impl Drop for Listener {
     fn drop(&mut self) {
         if self.lock.is_some() {
             fs::remove_file(&self.path).ok();

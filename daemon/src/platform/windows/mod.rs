@@ -1,0 +1,12 @@
+//! Windows.
+
+mod pipe;
+
+mod files;
+mod process;
+mod secret;
+
+pub use files::*;
+pub use pipe::{Listener, Stream, Waiter, connect};
+pub use process::*;
+pub use secret::prove;

@@ -1,0 +1,65 @@
+//! The daemon's own state, and ending it. None of these needs an open cache.
+
+use gqlcache_protocol::{Done, Error, ErrorKind, Health, Proof, Prove, Stop, socket};
+use semver::Version;
+
+use super::Result;
+use crate::context::{Context, Mode, RELEASE};
+use crate::platform;
+use crate::translate::storage_error;
+use crate::user::User;
+
+pub fn health(user: &User) -> Result<Health> {
+    let mut incidents: Vec<_> = user.dir.caches().flat_map(|dir| dir.incidents()).collect();
+    let mut queues = Vec::new();
+    let namespaces = user.dir.namespaces();
+    for dir in namespaces.map_err(|error| storage_error("cannot list the queues", error))? {
+        user.namespace(dir.clone()).with_queue(|queue| {
+            if !queue.is_empty() {
+                let from_caches =
+                    || dir.caches().ok()?.iter().find_map(|cache| cache.manifest().ok()?);
+                let name = queue.namespace().map(str::to_owned);
+                let name = name.or_else(|| Some(from_caches()?.namespace)).unwrap_or_default();
+                queues.push(queue.summary(&name));
+                incidents.extend(queue.incidents(&name));
+            }
+            Ok(())
+        })?;
+    }
+    queues.sort_by(|a, b| a.namespace.cmp(&b.namespace));
+    incidents.sort_by_key(|incident| incident.at_ms);
+
+    let on_demand = user.context().mode == Mode::OnDemand;
+    let mut health = Health::new(on_demand, queues, incidents);
+    let log_file = socket::log_file().filter(|_| on_demand);
+    health.log_file = log_file.map(|path| path.to_string_lossy().into_owned());
+    Ok(health)
+}
+
+pub fn stop(context: &Context, stop: &Stop) -> Result<Done> {
+    let forbidden = |message: String| Err(Error::new(ErrorKind::Forbidden, message));
+    if context.mode != Mode::OnDemand {
+        return forbidden("no app started this daemon; stop it the way it was started".to_owned());
+    }
+    if let Some(newer) = &stop.newer {
+        let newer = Version::parse(newer).map_err(|error| {
+            Error::invalid_request(format!("`newer` is not a version: {error}"))
+        })?;
+        if !Version::parse(RELEASE).is_ok_and(|own| own.cmp_precedence(&newer).is_lt()) {
+            return forbidden(format!(
+                "this daemon is release {RELEASE}, and {newer} is not newer"
+            ));
+        }
+    }
+    tracing::info!(successor = stop.newer, "a client has asked the daemon to stop");
+    context.stop_requested.notify_one();
+    Ok(Done {})
+}
+
+pub fn prove(prove: &Prove) -> Result<Proof> {
+    match platform::prove(&prove.nonce) {
+        Some(Ok(proof)) => Ok(Proof::new(proof)),
+        Some(Err(error)) => Err(storage_error("cannot read the secret", error)),
+        None => Err(Error::invalid_request("`prove` is for Windows; ask the socket for its peer")),
+    }
+}
