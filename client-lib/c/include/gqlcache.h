@@ -14,7 +14,7 @@
 #ifndef GQLCACHE_H
 #define GQLCACHE_H
 
-/* Generated from src/lib.rs: UPDATE_HEADER=1 cargo test -p gqlcache-c header */
+/* Generated from src/: UPDATE_HEADER=1 cargo test -p gqlcache-c header */
 
 #include <stdint.h>
 
@@ -62,7 +62,8 @@ const char *gqlcache_version(void);
  * Makes a client, which connects in the background; no daemon is no failure here.
  *
  * `options` holds the parameters of the protocol's `open`, of which only "namespace" is required,
- * and optionally "socket" and "timeoutMs". `*client` receives the client, or NULL on failure.
+ * and optionally "socket", "daemon", "timeoutMs", "deadlineMs", "fetchPolicy" and "sendQueued".
+ * An unknown option gives a warning. `*client` receives the client, or NULL on failure.
  */
 enum GqlcacheStatus gqlcache_open(const char *options,
                                   struct GqlcacheClient **client,
@@ -91,8 +92,8 @@ enum GqlcacheStatus gqlcache_get(const struct GqlcacheClient *client,
                                  char **out);
 
 /**
- * Records a response: {"query", "variables"?, "data", "errors"?, "lease"?, "epoch"?, ...} gives
- * {"stored", "persisted", "reason"?}.
+ * Records a response, with its errors if it has any: {"query", "variables"?, "data", "errors"?,
+ * "lease"?, "epoch"?, "tookMs"?, ...} gives {"stored", "persisted", "reason"?}.
  */
 enum GqlcacheStatus gqlcache_put(const struct GqlcacheClient *client,
                                  const char *params,
@@ -142,8 +143,8 @@ enum GqlcacheStatus gqlcache_call_async(const struct GqlcacheClient *client,
  * `*id` receives the watch's id, unless `id` is NULL.
  *
  * The first state and each change are the event {"event": "changed", "id", "status", "data",
- * "cause"?, "ageMs"?}; a slow reader gets only the latest. {"event": "error", "id", "error"} ends
- * the watch, unless its kind is "unavailable".
+ * "cause"?, "ageMs"?, "hasEntry"?}; a slow reader gets only the latest.
+ * {"event": "error", "id", "error"} ends the watch, unless its kind is "unavailable".
  */
 enum GqlcacheStatus gqlcache_watch(const struct GqlcacheClient *client,
                                    const char *params,
@@ -151,23 +152,112 @@ enum GqlcacheStatus gqlcache_watch(const struct GqlcacheClient *client,
                                    char **error);
 
 /**
- * Ends a watch; no event of it follows. An id that names no watch is ignored.
- */
-void gqlcache_unwatch(const struct GqlcacheClient *client, uint64_t id);
-
-/**
- * A descriptor that is readable while there may be events, or -1 if `client` is NULL.
- * It stays the same until gqlcache_close(). Poll it; do not read or close it.
+ * A descriptor that is readable while there may be events. It is -1 on Windows, or if `client` is
+ * NULL. It stays the same until gqlcache_close(). Poll it; do not read or close it.
  */
 int gqlcache_fd(const struct GqlcacheClient *client);
 
 /**
- * The next event, or NULL if there is none. It never waits.
+ * On Windows, an event HANDLE that is signalled while there may be events. It is NULL elsewhere,
+ * or if `client` is NULL. It stays the same until gqlcache_close(). Wait on it; do not reset or
+ * close it.
+ */
+void *gqlcache_handle(const struct GqlcacheClient *client);
+
+/**
+ * The next event, or NULL if there is none. It never waits. Events keep the order of their causes.
  *
- * Besides those of calls and watches there are {"event": "connected"}, {"event": "disconnected"}
- * and {"event": "purged", "epoch"}. Pass over events that you do not know.
+ * Besides those of calls, watches and requests there are {"event": "connected"},
+ * {"event": "disconnected"}, {"event": "purged", "epoch"} and {"event": "warning", "message"}.
+ * Pass over events that you do not know.
  */
 char *gqlcache_next_event(const struct GqlcacheClient *client);
+
+/**
+ * Ends a watch of any kind; no event of it follows. An id that names no watch is ignored.
+ */
+void gqlcache_unwatch(const struct GqlcacheClient *client, uint64_t id);
+
+/**
+ * Runs {"query", "variables"?, "operationName"?, "fetchPolicy"?, ...} without waiting, with or
+ * without a daemon. `*id` receives its id, unless `id` is NULL.
+ *
+ * If it needs the server, the event {"event": "request", "id", "body", ...} asks you to POST
+ * "body", and to answer with gqlcache_respond() or gqlcache_fail(). The outcome is the event
+ * {"event": "reply", "id", "result" | "error"}, whose result is
+ * {"data", "source", "stale", "ageMs", "errors"?, "extensions"?, "warnings"?}.
+ */
+enum GqlcacheStatus gqlcache_query(const struct GqlcacheClient *client,
+                                   const char *params,
+                                   uint64_t *id,
+                                   char **error);
+
+/**
+ * Like gqlcache_query(), but it follows the cache, and fetches again when it must, until
+ * gqlcache_unwatch(). Each outcome is the event {"event": "result", "id", "result" | "error"}.
+ * An error does not end it.
+ */
+enum GqlcacheStatus gqlcache_watch_query(const struct GqlcacheClient *client,
+                                         const char *params,
+                                         uint64_t *id,
+                                         char **error);
+
+/**
+ * Makes a gqlcache_watch_query() ask the server again. Any other id is ignored.
+ */
+void gqlcache_refetch(const struct GqlcacheClient *client, uint64_t id);
+
+/**
+ * Runs a mutation as gqlcache_query() runs a query: {"query", "variables"?, "optimisticData"?,
+ * "effects"?, "invalidates"?, ...}. Its result shows in every app.
+ */
+enum GqlcacheStatus gqlcache_mutate(const struct GqlcacheClient *client,
+                                    const char *params,
+                                    uint64_t *id,
+                                    char **error);
+
+/**
+ * Hands back the server's response to a "request" event, whatever its HTTP `status`. `headers` is
+ * NULL, or the response's "Name: value" lines, which may say how long the data stays fresh.
+ * A request that is no longer wanted is ignored.
+ */
+enum GqlcacheStatus gqlcache_respond(const struct GqlcacheClient *client,
+                                     uint64_t request,
+                                     int status,
+                                     const char *headers,
+                                     const char *body,
+                                     char **error);
+
+/**
+ * Says that a "request" event got no response, as when the network is down. `reason` may be NULL.
+ */
+void gqlcache_fail(const struct GqlcacheClient *client, uint64_t request, const char *reason);
+
+/**
+ * Like gqlcache_mutate(), but the mutation waits on disk until some app has sent it. It also takes
+ * "tempIds", the strings that stand for ids in "optimisticData".
+ *
+ * The event {"event": "enqueued", "id", "mutationId"} says that it is on disk, and the "reply"
+ * comes when it has been sent or refused. With no daemon it is sent directly, or fails.
+ * To list, retry and dismiss, call "queue", "retry" and "dismiss" with gqlcache_call().
+ */
+enum GqlcacheStatus gqlcache_enqueue(const struct GqlcacheClient *client,
+                                     const char *params,
+                                     uint64_t *id,
+                                     char **error);
+
+/**
+ * Follows the queue until gqlcache_unwatch(). Its present state and each change are the event
+ * {"event": "queued", "id", "waiting", "failed"}. Errors are as for gqlcache_watch().
+ */
+enum GqlcacheStatus gqlcache_watch_queue(const struct GqlcacheClient *client,
+                                         uint64_t *id,
+                                         char **error);
+
+/**
+ * Tries the queue again without waiting for the backoff, as when the network or the login is back.
+ */
+void gqlcache_send_now(const struct GqlcacheClient *client);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -1,45 +1,72 @@
-//! Text, failures and panics, on their way between C and Rust.
+//! Passes text, failures and panics between C and Rust.
 
 use std::ffi::{CStr, CString, c_char};
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::null_mut;
 
-use gqlcache_client::Error;
+use gqlcache_client::{Error, GraphQlError};
 use serde::Serialize;
 
 use crate::GqlcacheStatus;
 
 #[derive(Debug, Serialize)]
 pub struct Failure {
-    #[serde(skip)]
-    status: GqlcacheStatus,
     kind: &'static str,
     message: String,
+    /// The server's errors, for the kind "graphql".
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    errors: Vec<GraphQlError>,
 }
+
+const INVALID_ARGUMENT: &str = "invalid_argument";
+const UNAVAILABLE: &str = "unavailable";
+const INTERNAL: &str = "internal";
 
 impl Failure {
     pub fn argument(name: &str, cause: impl Display) -> Self {
-        let message = format!("`{name}`: {cause}");
-        Self { status: GqlcacheStatus::InvalidArgument, kind: "invalid_argument", message }
+        Self::new(INVALID_ARGUMENT, format!("`{name}`: {cause}"))
     }
 
     pub fn internal() -> Self {
-        let message = "libgqlcache panicked; its message is on stderr".to_owned();
-        Self { status: GqlcacheStatus::Internal, kind: "internal", message }
+        Self::new(INTERNAL, "libgqlcache panicked; its message is on stderr".to_owned())
+    }
+
+    pub fn is_unavailable(&self) -> bool {
+        self.kind == UNAVAILABLE
+    }
+
+    fn new(kind: &'static str, message: String) -> Self {
+        Self { kind, message, errors: Vec::new() }
+    }
+
+    fn status(&self) -> GqlcacheStatus {
+        match self.kind {
+            INVALID_ARGUMENT => GqlcacheStatus::InvalidArgument,
+            UNAVAILABLE => GqlcacheStatus::Unavailable,
+            INTERNAL => GqlcacheStatus::Internal,
+            _ => GqlcacheStatus::Refused,
+        }
     }
 }
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let (status, kind) = match &error {
-            Error::Refused(refusal) => (GqlcacheStatus::Refused, refusal.kind.as_str()),
-            Error::Unsupported(_) => (GqlcacheStatus::Refused, "invalid_request"),
-            Error::Usage(_) => (GqlcacheStatus::InvalidArgument, "invalid_argument"),
-            _ if error.is_unavailable() => (GqlcacheStatus::Unavailable, "unavailable"),
-            _ => (GqlcacheStatus::Internal, "internal"),
+        let message = error.to_string();
+        let kind = match error {
+            Error::GraphQl(errors) => return Self { kind: "graphql", message, errors },
+            Error::Refused(refusal) => refusal.kind.as_str(),
+            Error::Unsupported(_) => "invalid_request",
+            Error::Usage(_) => INVALID_ARGUMENT,
+            Error::Transport(_) => "network",
+            Error::NotCached => "not_cached",
+            Error::Purged => "purged",
+            Error::Dismissed => "dismissed",
+            Error::OutcomeUnknown => "outcome_unknown",
+            _ if error.is_unavailable() => UNAVAILABLE,
+            _ => INTERNAL,
         };
-        Self { status, kind, message: error.to_string() }
+        Self::new(kind, message)
     }
 }
 
@@ -51,7 +78,7 @@ pub fn guard(
     let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|_| Err(Failure::internal()));
     let (status, text) = match outcome {
         Ok(text) => (GqlcacheStatus::Ok, text),
-        Err(failure) => (failure.status, serde_json::to_string(&failure).ok()),
+        Err(failure) => (failure.status(), serde_json::to_string(&failure).ok()),
     };
     if let Some(out) = out {
         *out = text.map_or(null_mut(), to_c);
@@ -68,15 +95,26 @@ pub fn required<T>(argument: Option<T>, name: &str) -> Result<T, Failure> {
     argument.ok_or_else(|| Failure::argument(name, "must not be NULL"))
 }
 
+/// Returns `None` for NULL.
+///
 /// # Safety
 ///
 /// `pointer` is null, or leads to a NUL-terminated string that lasts for `'a`.
-pub unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Result<&'a str, Failure> {
-    let text = required((!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }), name)?;
-    text.to_str().map_err(|cause| Failure::argument(name, cause))
+pub unsafe fn bytes<'a>(pointer: *const c_char) -> Option<&'a [u8]> {
+    (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }.to_bytes())
 }
 
-/// JSON escapes NUL, so there is none to trip over.
+/// A required argument, which must be UTF-8.
+///
+/// # Safety
+///
+/// As for [`bytes`].
+pub unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Result<&'a str, Failure> {
+    let bytes = required(unsafe { bytes(pointer) }, name)?;
+    str::from_utf8(bytes).map_err(|cause| Failure::argument(name, cause))
+}
+
+/// This cannot fail, because JSON writes NUL as an escape.
 pub fn to_c(json: String) -> *mut c_char {
     CString::new(json).unwrap_or_default().into_raw()
 }

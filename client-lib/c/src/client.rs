@@ -1,60 +1,155 @@
 //! The safe side of a `GqlcacheClient`.
+//!
+//! Every call, blocking or not, runs as a task on the client's one thread. Tasks start in the order
+//! in which they were spawned, so calls take effect in the order made. They resume in the order in
+//! which they were woken, so their events keep the order of their causes.
 
-use std::path::PathBuf;
-use std::time::Duration;
+use std::io::Write as _;
+use std::sync::Arc;
 
-use gqlcache_client::{ClientBuilder, Json, blocking};
-use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use gqlcache_client::{Error, Json, blocking};
 
 use crate::boundary::Failure;
-use crate::events::EventQueue;
+use crate::events::{Event, EventQueue, Lifecycle, Outcome};
+use crate::params::{self, Options};
+use crate::transport::Requests;
+use crate::watches::{Watched, Watches};
 
 pub struct Client {
-    // First, so that its watches end while the client's thread still runs.
-    pub events: EventQueue,
-    client: blocking::Client,
-}
-
-/// What `gqlcache_open` takes besides the parameters of `open`.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Options {
-    socket: Option<PathBuf>,
-    timeout_ms: Option<u64>,
+    pub events: Arc<EventQueue>,
+    pub requests: Requests,
+    pub watches: Arc<Watches>,
+    inner: blocking::Client,
 }
 
 impl Client {
     pub fn open(options: &str) -> Result<Self, Failure> {
-        let mut builder = ClientBuilder::from_params(parse(options, "options")?);
-        let Options { socket, timeout_ms } = parse(options, "options")?;
-        if let Some(socket) = socket {
-            builder = builder.socket(socket);
+        let Options { builder, unknown } = params::options(options)?;
+        let events = EventQueue::new()
+            .map_err(|cause| Error::Usage(format!("cannot make the descriptor: {cause}")))?;
+        let events = Arc::new(events);
+        for name in unknown {
+            let message = format!("unknown option {name:?} is ignored");
+            // A new app may not read events yet, and a windowed one may have no stderr.
+            let _ = writeln!(std::io::stderr(), "libgqlcache: warning: {message}");
+            events.push(Event::Warning { message });
         }
-        if let Some(timeout) = timeout_ms {
-            builder = builder.timeout(Duration::from_millis(timeout));
+
+        let requests = Requests::new(events.clone());
+        let inner = builder.transport(requests.clone()).build_blocking()?;
+        let lifecycle = Arc::new(Lifecycle::new(inner.as_async().events(), events.clone()));
+        if inner.is_connected() {
+            // It may have connected before anything listened. If not, the two events become one.
+            lifecycle.catch_up();
+            events.push(Event::Connected);
         }
-        let client = builder.build_blocking()?;
-        Ok(Self { events: EventQueue::new(client.as_async().events())?, client })
+        inner.spawn(lifecycle.clone().run());
+        let watches = Arc::new(Watches::new(events.clone(), lifecycle));
+        Ok(Self { events, requests, watches, inner })
     }
 
     pub fn call(&self, method: &str, params: &str) -> Result<String, Failure> {
-        Ok(self.client.call_raw(method, Json::from_text(params))?.to_string())
+        let task = self.inner.runtime().spawn(self.call_raw(method, params));
+        let result = self.inner.block_on(task).map_err(|_| Failure::internal())?;
+        Ok(result?.to_string())
     }
 
     pub fn start_call(&self, method: &str, params: &str) -> u64 {
-        let (sender, reply) = tokio::sync::oneshot::channel();
-        let (client, method) = (self.client.as_async().clone(), method.to_owned());
-        let params = Json::from_text(params);
-        self.client.spawn(async move { drop(sender.send(client.call_raw(&method, params).await)) });
-        self.events.add_call(reply)
+        self.start(|_| self.call_raw(method, params))
+    }
+
+    pub fn query(&self, params: &str) -> Result<u64, Failure> {
+        let (client, query) = (self.shared(), params::operation(params)?);
+        Ok(self.start(|_| async move { client.query(query).await }))
+    }
+
+    pub fn mutate(&self, params: &str) -> Result<u64, Failure> {
+        let (client, mutation) = (self.shared(), params::operation(params)?);
+        Ok(self.start(|_| async move { client.mutate(mutation).await }))
+    }
+
+    pub fn enqueue(&self, params: &str) -> Result<u64, Failure> {
+        let (client, mutation) = (self.shared(), params::operation(params)?);
+        let events = self.events.clone();
+        Ok(self.start(|id| async move {
+            let queued = client.enqueue(mutation).await?;
+            if let Some(mutation_id) = queued.id() {
+                events.push(Event::Enqueued { id, mutation_id: mutation_id.to_owned() });
+            }
+            queued.response().await
+        }))
+    }
+
+    pub fn send_now(&self) {
+        self.inner.as_async().send_now();
     }
 
     pub fn watch(&self, params: &str) -> Result<u64, Failure> {
-        Ok(self.events.add_watch(self.client.as_async().watch_raw(parse(params, "params")?)))
+        let (client, params) = (self.shared(), params::parse(params)?);
+        Ok(self.start_watch(move || client.watch_raw::<Json>(params)))
+    }
+
+    pub fn watch_query(&self, params: &str) -> Result<u64, Failure> {
+        let (client, query) = (self.shared(), params::operation(params)?);
+        Ok(self.start_watch(move || client.watch_query(query)))
+    }
+
+    pub fn watch_queue(&self) -> u64 {
+        let client = self.shared();
+        self.start_watch(move || client.watch_queue())
+    }
+
+    fn call_raw(
+        &self,
+        method: &str,
+        params: &str,
+    ) -> impl Future<Output = Result<Json, Error>> + Send + use<> {
+        let (client, method, params) = (self.shared(), method.to_owned(), Json::from_text(params));
+        async move { client.call_raw(&method, params).await }
+    }
+
+    /// Gives `work` a new id, and makes its outcome the `reply` with that id.
+    fn start<F>(&self, work: impl FnOnce(u64) -> F) -> u64
+    where
+        F: Future<Output: Into<Outcome>> + Send + 'static,
+    {
+        let id = self.events.new_id();
+        let (work, reply) = (work(id), Reply { id, events: self.events.clone(), outcome: None });
+        self.inner.spawn(async move {
+            let outcome = work.await.into();
+            reply.send(outcome);
+        });
+        id
+    }
+
+    fn start_watch<W: Watched>(&self, subscribe: impl FnOnce() -> W + Send + 'static) -> u64 {
+        let (id, task) = self.watches.add(subscribe);
+        self.inner.spawn(task);
+        id
+    }
+
+    /// The async client, for a task to keep.
+    fn shared(&self) -> gqlcache_client::Client {
+        self.inner.as_async().clone()
     }
 }
 
-fn parse<T: DeserializeOwned>(text: &str, name: &str) -> Result<T, Failure> {
-    serde_json::from_str(text).map_err(|cause| Failure::argument(name, cause))
+/// A `reply` event. It is sent when this is dropped, so that a task which panics still ends.
+struct Reply {
+    id: u64,
+    events: Arc<EventQueue>,
+    outcome: Option<Outcome>,
+}
+
+impl Reply {
+    fn send(mut self, outcome: Outcome) {
+        self.outcome = Some(outcome);
+    }
+}
+
+impl Drop for Reply {
+    fn drop(&mut self) {
+        let outcome = self.outcome.take().unwrap_or_else(|| Outcome::Failed(Failure::internal()));
+        self.events.push(Event::Reply { id: self.id, outcome });
+    }
 }

@@ -1,17 +1,24 @@
-//! The C ABI. The header is generated from this file, comments included.
+//! The C library. The header is generated from this file and `abi/`, comments included.
 
 #![allow(unsafe_code)]
 #![allow(clippy::missing_safety_doc, reason = "the header states the rules once, for all")]
 #![allow(clippy::undocumented_unsafe_blocks, reason = "each passes on the caller's own promise")]
 
+mod abi;
 mod boundary;
 mod client;
 mod events;
+mod params;
+mod platform;
+mod transport;
+mod watches;
 
-use std::ffi::{CString, c_char, c_int};
+use std::ffi::{CString, c_char};
 use std::ptr::null_mut;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use boundary::{Failure, guard, or_fallback, required, text, to_c};
+pub use abi::*;
+use boundary::{guard, or_fallback, required, text};
 use client::Client;
 
 /// A handle on one cache. It reconnects by itself, and restores its watches.
@@ -42,7 +49,8 @@ pub extern "C" fn gqlcache_version() -> *const c_char {
 /// Makes a client, which connects in the background; no daemon is no failure here.
 ///
 /// `options` holds the parameters of the protocol's `open`, of which only "namespace" is required,
-/// and optionally "socket" and "timeoutMs". `*client` receives the client, or NULL on failure.
+/// and optionally "socket", "daemon", "timeoutMs", "deadlineMs", "fetchPolicy" and "sendQueued".
+/// An unknown option gives a warning. `*client` receives the client, or NULL on failure.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gqlcache_open(
     options: *const c_char,
@@ -75,147 +83,7 @@ pub unsafe extern "C" fn gqlcache_free(text: *mut c_char) {
     }
 }
 
-/// Looks a query up: {"query", "variables"?, "lease"?, "document"?, ...} gives
-/// {"status", "data", "epoch", "lease"?, "document"?, ...}.
-///
-/// With "lease": "onMiss" it waits while another app fetches, so a main loop should use
-/// gqlcache_call_async(). Hand a lease back with gqlcache_put() or gqlcache_abandon().
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_get(
-    client: *const GqlcacheClient,
-    params: *const c_char,
-    out: *mut *mut c_char,
-) -> GqlcacheStatus {
-    unsafe { gqlcache_call(client, c"get".as_ptr(), params, out) }
-}
-
-/// Records a response: {"query", "variables"?, "data", "errors"?, "lease"?, "epoch"?, ...} gives
-/// {"stored", "persisted", "reason"?}.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_put(
-    client: *const GqlcacheClient,
-    params: *const c_char,
-    out: *mut *mut c_char,
-) -> GqlcacheStatus {
-    unsafe { gqlcache_call(client, c"put".as_ptr(), params, out) }
-}
-
-/// Gives a lease up, so that another app may fetch: {"lease"} gives {}.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_abandon(
-    client: *const GqlcacheClient,
-    params: *const c_char,
-    out: *mut *mut c_char,
-) -> GqlcacheStatus {
-    unsafe { gqlcache_call(client, c"abandon".as_ptr(), params, out) }
-}
-
-/// Removes an object or a field: {"id"?, "fieldName"?, "args"?} gives {"evicted", ...}.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_evict(
-    client: *const GqlcacheClient,
-    params: *const c_char,
-    out: *mut *mut c_char,
-) -> GqlcacheStatus {
-    unsafe { gqlcache_call(client, c"evict".as_ptr(), params, out) }
-}
-
-/// Logs out: removes the namespace's data from memory and disk, and gives {"epoch"}.
-/// After a failure, take it that the data is still there.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_purge(
-    client: *const GqlcacheClient,
-    out: *mut *mut c_char,
-) -> GqlcacheStatus {
-    unsafe { gqlcache_call(client, c"purge".as_ptr(), std::ptr::null(), out) }
-}
-
-/// Calls any method of the protocol but `open`, `watch`, `unwatch` and `monitor`.
-/// NULL `params` stand for {}.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_call(
-    client: *const GqlcacheClient,
-    method: *const c_char,
-    params: *const c_char,
-    out: *mut *mut c_char,
-) -> GqlcacheStatus {
-    guard(unsafe { out.as_mut() }, || {
-        let (method, params) = unsafe { request(method, params) }?;
-        unsafe { borrow(client) }?.call(method, params).map(Some)
-    })
-}
-
-/// Starts gqlcache_call() without waiting. The outcome is the event
-/// {"event": "reply", "id", "result" | "error"}. `*id` receives its id, unless `id` is NULL.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_call_async(
-    client: *const GqlcacheClient,
-    method: *const c_char,
-    params: *const c_char,
-    id: *mut u64,
-    error: *mut *mut c_char,
-) -> GqlcacheStatus {
-    guard(unsafe { error.as_mut() }, || {
-        let (method, params) = unsafe { request(method, params) }?;
-        let started = unsafe { borrow(client) }?.start_call(method, params);
-        unsafe { id.as_mut() }.into_iter().for_each(|id| *id = started);
-        Ok(None)
-    })
-}
-
-/// Follows {"query" | "fragment" and "id" | "value", "variables"?, "optimistic"?}, without waiting.
-/// `*id` receives the watch's id, unless `id` is NULL.
-///
-/// The first state and each change are the event {"event": "changed", "id", "status", "data",
-/// "cause"?, "ageMs"?}; a slow reader gets only the latest. {"event": "error", "id", "error"} ends
-/// the watch, unless its kind is "unavailable".
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_watch(
-    client: *const GqlcacheClient,
-    params: *const c_char,
-    id: *mut u64,
-    error: *mut *mut c_char,
-) -> GqlcacheStatus {
-    guard(unsafe { error.as_mut() }, || {
-        let started = unsafe { borrow(client) }?.watch(unsafe { text(params, "params") }?)?;
-        unsafe { id.as_mut() }.into_iter().for_each(|id| *id = started);
-        Ok(None)
-    })
-}
-
-/// Ends a watch; no event of it follows. An id that names no watch is ignored.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_unwatch(client: *const GqlcacheClient, id: u64) {
-    if let Ok(client) = unsafe { borrow(client) } {
-        or_fallback((), || client.events.unwatch(id));
-    }
-}
-
-/// A descriptor that is readable while there may be events, or -1 if `client` is NULL.
-/// It stays the same until gqlcache_close(). Poll it; do not read or close it.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_fd(client: *const GqlcacheClient) -> c_int {
-    unsafe { borrow(client) }.map_or(-1, |client| client.events.descriptor())
-}
-
-/// The next event, or NULL if there is none. It never waits.
-///
-/// Besides those of calls and watches there are {"event": "connected"}, {"event": "disconnected"}
-/// and {"event": "purged", "epoch"}. Pass over events that you do not know.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn gqlcache_next_event(client: *const GqlcacheClient) -> *mut c_char {
-    let next = || unsafe { borrow(client) }.ok()?.events.next();
-    or_fallback(None, next).map_or(null_mut(), to_c)
-}
-
-unsafe fn borrow<'a>(client: *const GqlcacheClient) -> Result<&'a Client, Failure> {
-    Ok(&required(unsafe { client.as_ref() }, "client")?.0)
-}
-
-unsafe fn request<'a>(
-    method: *const c_char,
-    params: *const c_char,
-) -> Result<(&'a str, &'a str), Failure> {
-    let params = if params.is_null() { "{}" } else { unsafe { text(params, "params") }? };
-    Ok((unsafe { text(method, "method") }?, params))
+/// Locks a mutex even if it is poisoned, because the panic has been reported already.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

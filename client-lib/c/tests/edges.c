@@ -64,13 +64,25 @@ int main(void) {
   EXPECT(gqlcache_open("{}", NULL, &out), INVALID_ARGUMENT, "`client`");
   EXPECT(gqlcache_get(NULL, "{}", &out), INVALID_ARGUMENT, "`client`");
   assert(gqlcache_fd(NULL) == -1 && gqlcache_next_event(NULL) == NULL);
+  assert(gqlcache_handle(NULL) == NULL);
   gqlcache_unwatch(NULL, 1);
+  gqlcache_refetch(NULL, 1);
+  gqlcache_fail(NULL, 1, NULL);
+  gqlcache_send_now(NULL);
   gqlcache_close(NULL);
   assert(strchr(gqlcache_version(), '.'));
 
   const char *options = "{\"namespace\": \"edges\", \"timeoutMs\": 60000}";
   assert(gqlcache_open(options, &client, &out) == GQLCACHE_STATUS_OK && out == NULL);
   EXPECT(gqlcache_get(client, "\xff", &out), INVALID_ARGUMENT, "utf-8");
+  EXPECT(gqlcache_get(client, NULL, &out), INVALID_ARGUMENT, "`params`");
+  EXPECT(gqlcache_put(client, NULL, &out), INVALID_ARGUMENT, "`params`");
+  EXPECT(gqlcache_abandon(client, NULL, &out), INVALID_ARGUMENT, "`params`");
+  EXPECT(gqlcache_evict(client, NULL, &out), INVALID_ARGUMENT, "`params`");
+  EXPECT(gqlcache_query(client, NULL, NULL, &out), INVALID_ARGUMENT, "`params`");
+  EXPECT(gqlcache_enqueue(NULL, "{}", NULL, &out), INVALID_ARGUMENT, "`client`");
+  EXPECT(gqlcache_respond(client, 9, 200, NULL, NULL, &out), INVALID_ARGUMENT, "`body`");
+  EXPECT(gqlcache_respond(client, 9, 0, NULL, "{}", &out), INVALID_ARGUMENT, "`status`");
   EXPECT(gqlcache_call(client, NULL, NULL, &out), INVALID_ARGUMENT, "`method`");
   EXPECT(gqlcache_call(client, "open", options, &out), INVALID_ARGUMENT, "`open`");
   EXPECT(gqlcache_watch(client, "{", NULL, &out), INVALID_ARGUMENT, "`params`");
@@ -103,10 +115,12 @@ int main(void) {
   assert(!gqlcache_call(client, "setValue", "{\"name\": \"v\", \"value\": \"back\"}", NULL));
   await_event(client, "back");
 
-  /* Closing takes a watch, a lease and a call that is still waiting with it. */
+  /* Closing takes watches, a lease, a call that still waits and an unanswered request with it. */
   const char *leased = "{\"query\": \"{ a }\", \"lease\": \"onMiss\"}";
   EXPECT(gqlcache_get(client, leased, &out), OK, "\"lease\"");
   assert(!gqlcache_call_async(client, "get", leased, NULL, NULL));
+  assert(!gqlcache_watch_query(client, "{\"query\": \"{ b }\"}", NULL, NULL));
+  await_event(client, "\"request\"");
   gqlcache_close(client);
   return 0;
 }

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead as _, BufReader, Write as _};
 use std::os::unix::fs::symlink;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
@@ -58,14 +58,30 @@ fn bad_arguments_and_a_dying_daemon_are_survived() {
     assert!(child.wait().unwrap().success(), "{}", fs::read_to_string(log).unwrap());
 }
 
-/// Installs the library in the daemon's folder, and builds a program against that.
+#[test]
+fn the_build_folder_has_the_library_under_its_soname() {
+    let soname = built_library().parent().unwrap().with_file_name("libgqlcache.so.0");
+    assert_eq!(fs::read_link(soname).unwrap(), Path::new("libgqlcache.so"));
+}
+
+fn built_library() -> PathBuf {
+    env::current_exe().unwrap().with_file_name("libgqlcache.so")
+}
+
 fn under_valgrind(source: &str, daemon: &Daemon) -> Command {
-    let (root, prefix) = (Path::new(ROOT), daemon.dir());
+    let mut valgrind = Command::new("valgrind");
+    valgrind.args(["--quiet", "--leak-check=full", "--error-exitcode=99"]);
+    valgrind.arg(build(source, &[], daemon.dir())).env("GQLCACHE_SOCKET", daemon.socket());
+    valgrind
+}
+
+/// Installs the library under `prefix`, and builds a program against that and other `packages`.
+fn build(source: &str, packages: &[&str], prefix: &Path) -> PathBuf {
+    let root = Path::new(ROOT);
     let (libdir, program) = (prefix.join("lib"), prefix.join("program"));
     fs::create_dir(&libdir).unwrap();
     symlink(root.join("include"), prefix.join("include")).unwrap();
-    let library = env::current_exe().unwrap().with_file_name("libgqlcache.so");
-    symlink(library, libdir.join("libgqlcache.so.0")).unwrap();
+    symlink(built_library(), libdir.join("libgqlcache.so.0")).unwrap();
     symlink("libgqlcache.so.0", libdir.join("libgqlcache.so")).unwrap();
     let pc = (fs::read_to_string(root.join("gqlcache.pc.in")).unwrap())
         .replace("@PREFIX@", prefix.to_str().unwrap())
@@ -74,18 +90,16 @@ fn under_valgrind(source: &str, daemon: &Daemon) -> Command {
     fs::write(libdir.join("gqlcache.pc"), pc).unwrap();
 
     let mut pkg_config = Command::new("pkg-config");
-    let flags =
-        run(pkg_config.args(["--cflags", "--libs", "gqlcache"]).env("PKG_CONFIG_PATH", &libdir));
+    pkg_config.args(["--cflags", "--libs", "gqlcache"]).args(packages);
+    let flags = run(pkg_config.env("PKG_CONFIG_PATH", &libdir));
     let mut cc = Command::new("cc");
     cc.args(["-std=c99", "-g", "-Wall", "-Wextra", "-Wpedantic", "-Werror", "-o"]).arg(&program);
+    // The older kind of path beats the `LD_LIBRARY_PATH` that cargo sets.
+    cc.arg(format!("-Wl,--disable-new-dtags,-rpath,{}", libdir.display()));
     run(cc.arg(root.join(source)).args(flags.split_whitespace()));
     // From here on only the soname can find the library.
     fs::remove_file(libdir.join("libgqlcache.so")).unwrap();
-
-    let mut valgrind = Command::new("valgrind");
-    valgrind.args(["--quiet", "--leak-check=full", "--error-exitcode=99"]).arg(program);
-    valgrind.env("LD_LIBRARY_PATH", libdir).env("GQLCACHE_SOCKET", daemon.socket());
-    valgrind
+    program
 }
 
 fn run(command: &mut Command) -> String {
