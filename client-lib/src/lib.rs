@@ -38,17 +38,23 @@
 //! - `graphql_client`: `Operation::graphql_client`, for that crate's generated queries.
 //! - `cynic`: its operations convert into [`Operation`].
 
-mod base;
+// From the top down: a module imports only from the groups below its own.
 pub mod blocking;
+
 mod client;
-mod connection;
-mod graphql;
+
 #[cfg(feature = "http")]
 pub mod http;
 mod operation;
-mod platform;
+
 mod session;
+
+mod connection;
+mod graphql;
 pub mod transport;
+
+mod base;
+mod platform;
 
 pub use base::error::{Error, Result};
 pub use base::event::{Change, Event, QueueCounts};
@@ -70,3 +76,8 @@ pub use session::Layer;
 #[cfg(all(doctest, feature = "http"))]
 #[doc = include_str!("../../docs/rust-client.md")]
 struct Manual;
+
+/// Compiles the example in the crate's README.
+#[cfg(all(doctest, feature = "http"))]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -1,7 +1,9 @@
 //! Measuring ages, and spacing retries.
 
 use std::hash::{BuildHasher as _, RandomState};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
+
+use tokio::time::Instant;
 
 pub fn millis(duration: Duration) -> u64 {
     duration.as_millis().try_into().unwrap_or(u64::MAX)

@@ -70,12 +70,12 @@ impl Client {
 
         let invalidates = spec.dated_invalidates(epoch);
         let expected_changes = self.changes_of(spec, spec.optimistic_response.as_ref());
-        let mut if_unknown =
-            InvalidateOnDrop(session, [invalidates.clone(), expected_changes].concat());
+        let invalidations = [invalidates.clone(), expected_changes].concat();
+        let mut if_unknown = InvalidateOnDrop { session, invalidations };
         let sent = Moment::now();
         let outcome = self.0.server.send(spec.request(document, OperationKind::Mutation)).await;
         if !is_result_unknown(&outcome) {
-            if_unknown.1.clear();
+            if_unknown.invalidations.clear();
         }
 
         // Everything is sent before the next `await`, so that dropping the caller loses nothing.
@@ -115,22 +115,26 @@ impl Client {
         let layer = self.layer();
         let mut put = spec.put(data, epoch);
         put.layer = Some(layer.id().name());
-        let show = async |write| match self.session().write_layer(layer.id(), write) {
-            Some(pending) => {
-                Ok(WriteQuery::output(self.session().wait(pending, Wait::Deadline).await?)?
-                    .warnings)
-            }
-            None => Ok::<_, Error>(Vec::new()),
-        };
-        let mut shown = show(LayerWrite::Optimistic(Box::new(put.clone()))).await;
+        let mut shown =
+            self.write_guess(&layer, LayerWrite::Optimistic(Box::new(put.clone()))).await;
         if shown.as_ref().is_err_and(|error| error.kind() == Some(ErrorKind::InvalidData)) {
             // A guess that lacks some fields is shown as far as it goes.
-            shown = show(LayerWrite::without_effects(&put)?).await;
+            shown = self.write_guess(&layer, LayerWrite::without_effects(&put)?).await;
         }
-        warnings.extend(
-            shown.unwrap_or_else(|error| vec![format!("optimistic response not shown: {error}")]),
-        );
+        match shown {
+            Ok(more) => warnings.extend(more),
+            Err(error) => warnings.push(format!("optimistic response not shown: {error}")),
+        }
         Ok(Some(layer))
+    }
+
+    /// Returns the daemon's warnings, if it is there to give any.
+    async fn write_guess(&self, layer: &Layer, write: LayerWrite) -> Result<Vec<String>> {
+        let Some(pending) = self.session().write_layer(layer.id(), write) else {
+            return Ok(Vec::new());
+        };
+        let reply = self.session().wait(pending, Wait::Deadline).await?;
+        Ok(WriteQuery::output(reply)?.warnings)
     }
 
     /// Invalidations that cover what storing this result, with the mutation's effects, would change.
@@ -165,10 +169,13 @@ pub(super) fn with_typed_optimistic_response(mut spec: Spec) -> Result<(Spec, Ve
 }
 
 /// Covers a mutation whose caller gives up while the server may be running it.
-struct InvalidateOnDrop<'a>(&'a Arc<Session>, Vec<Invalidate>);
+struct InvalidateOnDrop<'a> {
+    session: &'a Arc<Session>,
+    invalidations: Vec<Invalidate>,
+}
 
 impl Drop for InvalidateOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.invalidate_eventually(std::mem::take(&mut self.1));
+        self.session.invalidate_eventually(std::mem::take(&mut self.invalidations));
     }
 }

@@ -48,14 +48,9 @@ impl Client {
         if stored
             && !has_errors
             && let Ok(response) = &mut response
+            && let Some(cached) = self.read_back(spec).await
         {
-            let params = Get { max_age_ms: None, ..spec.get() };
-            let answer = self.session().peek(params, Wait::Deadline).await;
-            if let Some(cached) =
-                answer.ok().and_then(|it| Response::from_cache(Change::from_answer(&it)))
-            {
-                (response.data, response.stale) = (cached.data, cached.stale);
-            }
+            (response.data, response.stale) = (cached.data, cached.stale);
         }
         Kept { response, withdrew }
     }
@@ -81,6 +76,12 @@ impl Client {
             warnings: vec![format!("not stored: {error}")],
             ..Stored::default()
         })
+    }
+
+    async fn read_back(&self, spec: &Spec) -> Option<Response<Json>> {
+        let params = Get { max_age_ms: None, ..spec.get() };
+        let answer = self.session().peek(params, Wait::Deadline).await.ok()?;
+        Response::from_cache(Change::from_answer(&answer))
     }
 
     /// Makes a query miss. Returns `true` if something was removed.

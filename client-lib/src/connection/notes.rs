@@ -20,12 +20,19 @@ pub(crate) struct Notes {
     prefix: String,
     /// The files whose invalidations this client has taken on.
     taken: Vec<PathBuf>,
+    /// What this client last wrote, which is in the first of those files.
+    written: Option<Vec<Invalidate>>,
 }
 
 impl Notes {
     pub fn new(socket: &Path, open: &Open) -> Self {
         let key = socket::short_hash(&format!("{}\0{}", open.namespace, open.version));
-        Self { dir: socket::notes_dir(socket), prefix: format!("{key}-"), taken: Vec::new() }
+        Self {
+            dir: socket::notes_dir(socket),
+            prefix: format!("{key}-"),
+            taken: Vec::new(),
+            written: None,
+        }
     }
 
     /// Reads the notes that other clients have left. The caller must see to their invalidations.
@@ -56,16 +63,26 @@ impl Notes {
         }
         let dir = self.dir.as_ref().ok_or(io::ErrorKind::NotFound)?;
         let path = dir.join(format!("{}{:016x}.json", self.prefix, random()));
+        // The same note needs no second sync. It does need a new name, or a client that read it
+        // before this mutation could delete it afterwards.
+        if let [own] = &mut self.taken[..]
+            && self.written.as_ref() == Some(&note)
+            && fs::rename(&own, &path).is_ok()
+        {
+            *own = path;
+            return Ok(());
+        }
         platform::create_private_dir(dir)?;
         write_atomically(&path, &serde_json::to_vec(&note)?)?;
         let synced = platform::sync_dir(dir);
         self.clear();
-        self.taken.push(path);
+        (self.taken, self.written) = (vec![path], Some(note));
         synced
     }
 
     /// Deletes the notes that were taken or written, once the daemon has all that they say.
     pub fn clear(&mut self) {
+        self.written = None;
         for path in mem::take(&mut self.taken) {
             let _ = fs::remove_file(path);
         }

@@ -22,9 +22,9 @@ pub(super) struct Sender {
     counts: Arc<Mailbox<Result<QueueCounts>>>,
     /// How many mutations wait, as last heard.
     waiting: u64,
-    /// A response that the daemon has not acknowledged, and its mutation's id. If that mutation is
-    /// claimed again, the server need not see it twice.
-    unacknowledged: Option<(String, ServerResponse)>,
+    /// The id of the last mutation that the server took, and its response. The claim may have ended
+    /// meanwhile, as at a restart. If the mutation comes again, the server need not see it twice.
+    last_success: Option<(String, ServerResponse)>,
 }
 
 enum Attempt {
@@ -36,13 +36,13 @@ enum Attempt {
 }
 
 const RETRY: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(60));
-/// How often to look whether another app has given up its claim, in case no word of it comes.
+/// When to claim again if no news comes, as after a claim that the daemon did not answer.
 const RECHECK: Duration = Duration::from_secs(5);
 
 impl Sender {
     pub fn new(session: Arc<Session>, server: Server, send_now: Arc<Notify>) -> Self {
         let counts = session.listen_to_queue();
-        Self { session, server, send_now, counts, waiting: 0, unacknowledged: None }
+        Self { session, server, send_now, counts, waiting: 0, last_success: None }
     }
 
     pub async fn run(mut self) {
@@ -85,7 +85,7 @@ impl Sender {
             return Attempt::NothingClaimed;
         };
         let id = mutation.id.clone();
-        let outcome = match self.unacknowledged.take() {
+        let outcome = match self.last_success.take() {
             Some((answered, response)) if answered == id => Ok(response),
             _ => self.server.send(self.request(mutation)).await,
         };
@@ -93,25 +93,26 @@ impl Sender {
             return Attempt::Postponed;
         }
         let response = outcome.unwrap_or_else(|error| refusal(error.to_string()));
-        match self.complete(&lease, &response).await {
-            Ok(()) => {
-                lease.into_id();
-                Attempt::Completed
+        let mut completed = self.complete(&lease, &response).await;
+        match &completed {
+            Err(error)
+                if matches!(error.kind(), Some(ErrorKind::InvalidData | ErrorKind::TooLarge)) =>
+            {
+                let cause =
+                    format!("the server ran it, but its response cannot be stored: {error}");
+                completed = self.complete(&lease, &refusal(cause)).await;
             }
-            Err(error) => {
-                let is_unusable =
-                    matches!(error.kind(), Some(ErrorKind::InvalidData | ErrorKind::TooLarge));
-                let response = if is_unusable {
-                    refusal(format!(
-                        "the server ran it, but its response cannot be stored: {error}"
-                    ))
-                } else {
-                    response
-                };
-                self.unacknowledged = Some((id, response));
-                Attempt::Postponed
+            // One with errors may have failed, and a retry must reach the server.
+            _ if response.errors.is_empty() && response.data.is_some() => {
+                self.last_success = Some((id, response));
             }
+            _ => {}
         }
+        if completed.is_err() {
+            return Attempt::Postponed;
+        }
+        lease.into_id();
+        Attempt::Completed
     }
 
     fn request(&self, mutation: QueuedMutation) -> Request {

@@ -20,8 +20,15 @@ use crate::{Client, Error, Event, FetchPolicy, Json, Response, Result, Source};
 /// Between a `WatchQuery` and its driver.
 #[derive(Clone)]
 pub(super) struct Channels {
-    pub responses: Arc<Mailbox<Result<Response<Json>>>>,
+    pub responses: Arc<Mailbox<Update>>,
     pub refetches: Arc<Mailbox<Refetch>>,
+}
+
+/// One item for the app.
+pub(super) struct Update {
+    pub outcome: Result<Response<Json>>,
+    /// How many purges the client had heard of when it was true.
+    pub purges: u64,
 }
 
 pub(super) enum Refetch {
@@ -171,7 +178,7 @@ impl Driver {
         };
         self.pace.last_fetch = Some(Instant::now());
         if self.client.session().purges() == self.purges {
-            self.show(outcome);
+            self.show(outcome, self.purges);
         }
     }
 
@@ -188,7 +195,8 @@ impl Driver {
     fn on_event(&mut self, event: Event) {
         if let Event::Purged { .. } = event {
             (self.fetch, self.due, self.shown, self.muted) = (None, None, None, false);
-            self.channels.responses.replace(Err(Error::Purged));
+            let purges = self.client.session().purges();
+            self.channels.responses.replace(Update { outcome: Err(Error::Purged), purges });
         }
     }
 
@@ -197,7 +205,7 @@ impl Driver {
         let purges = self.client.session().purges();
         let mut state = match state {
             Some(Ok(state)) if state.purges == purges => state,
-            Some(Err(error)) if cache_only => return self.show(Err(error)),
+            Some(Err(error)) if cache_only => return self.show(Err(error), purges),
             Some(Err(error)) if !error.is_unavailable() => {
                 return self.refusal = Some(format!("not following the cache: {error}"));
             }
@@ -231,14 +239,16 @@ impl Driver {
 
         match Response::from_cache(state.change) {
             Some(_) if self.muted => {}
-            Some(response) => self.show(Ok(response)),
-            None if cache_only && cause != Some(Cause::Purge) => self.show(Err(Error::NotCached)),
+            Some(response) => self.show(Ok(response), purges),
+            None if cache_only && cause != Some(Cause::Purge) => {
+                self.show(Err(Error::NotCached), purges)
+            }
             None => {}
         }
         self.too_old = too_old;
     }
 
-    fn show(&mut self, mut outcome: Result<Response<Json>>) {
+    fn show(&mut self, mut outcome: Result<Response<Json>>, purges: u64) {
         self.too_old = false;
         if let Ok(response) = &mut outcome {
             let shown = Some((response.data.clone(), response.stale));
@@ -254,9 +264,9 @@ impl Driver {
         self.channels.responses.edit(|unread| {
             if unread.len() == MAX_UNREAD {
                 // An unread purge stays: the app must hear of it.
-                unread.remove(usize::from(matches!(unread[0], Err(Error::Purged))));
+                unread.remove(usize::from(matches!(unread[0].outcome, Err(Error::Purged))));
             }
-            unread.push_back(outcome);
+            unread.push_back(Update { outcome, purges });
         });
     }
 }

@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::task::AbortHandle;
 
-use driver::{Channels, Driver, Refetch};
+use driver::{Channels, Driver, Refetch, Update};
 
 use crate::base::mailbox::Mailbox;
 use crate::operation::Spec;
@@ -71,7 +71,7 @@ impl Client {
                 Some(self.0.runtime.spawn(driver.run()).abort_handle())
             }
             Err(error) => {
-                channels.responses.push(Err(error));
+                channels.responses.push(Update { outcome: Err(error), purges });
                 channels.responses.close();
                 None
             }
@@ -117,8 +117,12 @@ impl<T: DeserializeOwned> Stream for WatchQuery<T> {
     type Item = Result<Response<T>>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        while let Some(outcome) = ready!(self.channels.responses.poll_next(cx)) {
-            let response = outcome?;
+        while let Some(update) = ready!(self.channels.responses.poll_next(cx)) {
+            let response = update.outcome?;
+            // The app may hear of a purge before the driver has taken this back.
+            if update.purges != self.client.session().purges() {
+                continue;
+            }
             let is_cached = response.source == Source::Cache;
             match response.parse() {
                 // Another app wrote something that this one's types cannot hold.
