@@ -10,17 +10,26 @@ use tokio::net::TcpStream;
 /// A transport to the [`Server`](crate::Server) at this address.
 pub fn transport(address: SocketAddr) -> impl Transport {
     move |request: Request| async move {
-        let body = post(address, &serde_json::to_string(&request)?).await?;
+        let header =
+            request.idempotency_key.as_ref().map(|key| format!("idempotency-key: \"{key}\"\r\n"));
+        let body =
+            post_with(address, &header.unwrap_or_default(), &serde_json::to_string(&request)?)
+                .await?;
         Ok(serde_json::from_str(&body)?)
     }
 }
 
 /// Posts a body to the [`Server`](crate::Server) at this address, and gives that of its response.
 pub async fn post(address: SocketAddr, body: &str) -> io::Result<String> {
+    post_with(address, "", body).await
+}
+
+/// Each line of `headers` ends with CRLF.
+async fn post_with(address: SocketAddr, headers: &str, body: &str) -> io::Result<String> {
     let mut stream = TcpStream::connect(address).await?;
     let request = format!(
         "POST /graphql HTTP/1.1\r\nhost: {address}\r\ncontent-type: application/json\r\n\
-         content-length: {}\r\n\r\n{body}",
+         {headers}content-length: {}\r\n\r\n{body}",
         body.len()
     );
     stream.write_all(request.as_bytes()).await?;

@@ -11,6 +11,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use async_graphql::BatchRequest;
+use gqlcache_client::transport::Transport;
 use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{oneshot, watch};
@@ -77,8 +78,19 @@ impl Server {
     }
 
     /// A [`transport`] to it.
-    pub fn transport(&self) -> impl gqlcache_client::transport::Transport + use<> {
-        transport(self.address)
+    pub fn transport(&self) -> impl Transport + use<> {
+        let (shared, transport) = (self.shared.clone(), Arc::new(transport(self.address)));
+        move |request| {
+            shared.state().begun += 1;
+            let transport = transport.clone();
+            async move { transport.send(request).await }
+        }
+    }
+
+    /// How many requests have been handed to a [`transport`](Self::transport), whether or not they
+    /// have arrived.
+    pub fn requests_begun(&self) -> usize {
+        self.shared.state().begun
     }
 
     /// How many HTTP requests it has run, answered or not.
@@ -98,7 +110,13 @@ impl Server {
 
     /// Sends this `Cache-Control` header from now on.
     pub fn set_cache_control(&self, value: &str) {
-        self.shared.state().cache_control = Some(value.to_owned());
+        self.set_headers(&[("cache-control", value)]);
+    }
+
+    /// Sends these headers from now on, in place of those that were set before.
+    pub fn set_headers(&self, headers: &[(&str, &str)]) {
+        self.shared.state().headers =
+            headers.iter().map(|&(name, value)| (name.into(), value.into())).collect();
     }
 
     /// Answers with this HTTP status and body from now on, or as usual again after `None`.
@@ -141,12 +159,13 @@ struct Shared {
 
 #[derive(Default)]
 struct State {
+    begun: usize,
     received: Vec<Received>,
     /// The result of each request that had an `Idempotency-Key`.
     results: HashMap<String, String>,
     offline: bool,
     delay: Duration,
-    cache_control: Option<String>,
+    headers: Vec<(String, String)>,
     response: Option<(u16, String)>,
     hold: Option<watch::Receiver<()>>,
 }
@@ -190,11 +209,11 @@ async fn answer(mut stream: TcpStream, shared: Arc<Shared>) -> io::Result<()> {
         let mut state = shared.state();
         state.received.push(received);
         let (status, body) = state.response.clone().unwrap_or((200, result));
-        let cache_control = state.cache_control.as_ref();
+        let headers = state.headers.iter().map(|(name, value)| format!("{name}: {value}\r\n"));
         let response = format!(
             "HTTP/1.1 {status} \r\ncontent-type: application/graphql-response+json\r\n{}\
              content-length: {}\r\nconnection: close\r\n\r\n{body}",
-            cache_control.map(|value| format!("cache-control: {value}\r\n")).unwrap_or_default(),
+            headers.collect::<String>(),
             body.len(),
         );
         (response, state.delay, state.hold.take())
