@@ -14,6 +14,7 @@ mod doctor;
 mod explain;
 mod generate;
 mod get;
+mod lifecycle;
 mod ls;
 mod object;
 mod put;
@@ -91,6 +92,10 @@ pub enum Command {
     Purge(remove::PurgeArgs),
     Export(transfer::ExportArgs),
     Import(transfer::ImportArgs),
+    Start(lifecycle::StartArgs),
+    /// Stop a daemon that `start` or an app has started
+    #[command(after_help = examples!["gqlcache stop"])]
+    Stop,
     /// Find what is wrong with the socket, configuration, versions, units, disk or queues
     #[command(after_help = examples!["gqlcache doctor", "gqlcache doctor --socket ./run/socket"])]
     Doctor,
@@ -126,6 +131,8 @@ impl Command {
             Self::Purge(args) => remove::purge(args, target, out).await,
             Self::Export(args) => transfer::export(args, target, out).await,
             Self::Import(args) => transfer::import(args, target, out).await,
+            Self::Start(args) => lifecycle::start(args, target, out).await,
+            Self::Stop => lifecycle::stop(target, out).await,
             Self::Doctor => doctor::run(target, out).await,
             Self::Call(args) => call::run(args, target, out).await,
             Self::Completions(args) => generate::completions(args, Cli::command(), out),
