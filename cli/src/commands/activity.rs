@@ -50,10 +50,11 @@ struct Filter {
     operation: Option<String>,
 }
 
-const EVENTS: [&str; 18] = [
+const EVENTS: [&str; 19] = [
     "hit",
     "stale",
     "miss",
+    "refetch",
     "put",
     "skipped",
     "refused",

@@ -88,8 +88,12 @@ struct Exchange {
 
 pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
     let pending = args.operation.read()?;
+    let mut http = Http::new(&args.endpoint)?.timeout(Duration::from_millis(args.timeout));
+    for argument in &args.headers {
+        http = add_headers(http, argument, out)?;
+    }
     let exchange = Arc::new(OnceLock::new());
-    let transport = observed(http(&args.endpoint, &args.headers, args.timeout)?, exchange.clone());
+    let transport = observed(http, exchange.clone());
     let access = match args.policy {
         Policy::CacheOnly => Access::Look,
         _ => pending.access(args.write.read()?),
@@ -116,10 +120,10 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
     client.ready().await?;
 
     let start = Instant::now();
-    let response: Response<Json> = match kind {
-        OperationKind::Query => client.query(operation).await?,
+    let result: gqlcache_client::Result<Response<Json>> = match kind {
+        OperationKind::Query => client.query(operation).await,
         OperationKind::Mutation if args.policy != Policy::CacheOnly => {
-            client.mutate(operation).await?
+            client.mutate(operation).await
         }
         _ => return Err(Failure::usage(format!("a {kind} cannot be run this way"))),
     };
@@ -127,10 +131,14 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
 
     let asks_cache = kind == OperationKind::Query
         && !matches!(args.policy, Policy::NetworkOnly | Policy::NoCache);
-    let printed = print(out, &args.select, &response, asks_cache, elapsed_us);
-    // The cache gets the response, or the refresh, even if the reader has left.
-    client.flush().await?;
-    printed?;
+    let printed = result.map_err(Failure::from).and_then(|response| {
+        print(out, &args.select, &response, asks_cache, elapsed_us).map(|()| response)
+    });
+    // The daemon must hear the outcome even if the request has failed or the reader has left: a
+    // mutation that timed out may have happened.
+    let flushed = client.flush().await;
+    let response = printed?;
+    flushed?;
 
     let cached = response.source == Source::Cache;
     match exchange.get() {
@@ -182,18 +190,19 @@ fn print(
     Ok(())
 }
 
-fn http(endpoint: &str, headers: &[String], timeout_ms: u64) -> Result<Http> {
-    let mut http = Http::new(endpoint)?.timeout(Duration::from_millis(timeout_ms));
-    for argument in headers {
-        let input = Input::argument("--header", Some(argument))?;
-        let text = input.text.replace("\r\n", "\n");
-        let lines = (1..).zip(text.split(['\n', '\r']));
-        for (number, line) in lines.filter(|(_, line)| !line.trim().is_empty()) {
-            // The line may hold a credential, so the message does not repeat it.
-            let wrong = || input.wrong(format_args!("line {number} is not 'Name: value'"));
-            let (name, value) = line.split_once(':').ok_or_else(wrong)?;
-            http = http.header(name.trim(), value.trim());
-        }
+/// Adds the headers of one `--header`.
+fn add_headers(mut http: Http, argument: &str, out: &mut Output) -> Result<Http> {
+    let input = Input::argument("--header", Some(argument))?;
+    if input.text.trim().is_empty() {
+        out.warn(&input.wrong("it is empty, so it adds no header").message);
+    }
+    let text = input.text.replace("\r\n", "\n");
+    let lines = (1..).zip(text.split(['\n', '\r']));
+    for (number, line) in lines.filter(|(_, line)| !line.trim().is_empty()) {
+        // The line may hold a credential, so the message does not repeat it.
+        let wrong = || input.wrong(format_args!("line {number} is not 'Name: value'"));
+        let (name, value) = line.split_once(':').ok_or_else(wrong)?;
+        http = http.header(name.trim(), value.trim());
     }
     Ok(http)
 }

@@ -53,13 +53,21 @@ impl Cache {
         access: Access,
     ) -> Result<Self> {
         let params = Self::params(&name, access);
-        match connection.call(params.clone()).await {
-            Ok(opened) => Ok(Self { name, params, epoch: opened.epoch, notifications, connection }),
+        let epoch = Self::bind(&connection, &name, &params).await?;
+        Ok(Self { name, params, epoch, notifications, connection })
+    }
+
+    /// Opens the cache on `connection`, and returns its epoch.
+    pub async fn bind(connection: &Connection, name: &CacheName, params: &Open) -> Result<u64> {
+        let opened = match connection.call(params.clone()).await {
             Err(error) if error.kind() == Some(ErrorKind::NotOpen) => {
-                Err(Failure::miss(format!("there is no cache {name}")))
+                return Err(Failure::miss(format!("there is no cache {name}")));
             }
-            Err(error) => Err(error.into()),
-        }
+            opened => opened?,
+        };
+        // Otherwise data that an app's mutation has outdated would show as a hit.
+        connection.apply_notes(params).await?;
+        Ok(opened.epoch)
     }
 
     /// The request that opens a cache.

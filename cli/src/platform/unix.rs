@@ -4,14 +4,25 @@ use std::fs;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
+use tokio::signal::unix::{SignalKind, signal};
+
 /// How many bytes of path `sockaddr_un` has room for.
-pub const LONGEST_SOCKET_PATH: usize = if cfg!(target_os = "linux") { 107 } else { 103 };
+pub const LONGEST_SOCKET_PATH: Option<usize> =
+    Some(if cfg!(target_os = "linux") { 107 } else { 103 });
 
 pub const HAS_FILE_MODES: bool = true;
 
 /// Readies the terminal for escape sequences, and says whether it takes them.
 pub fn enable_escape_sequences() -> bool {
     true
+}
+
+/// Waits for SIGTERM.
+pub async fn asked_to_terminate() {
+    match signal(SignalKind::terminate()) {
+        Ok(mut signals) => signals.recv().await.unwrap_or_default(),
+        Err(_) => std::future::pending().await,
+    }
 }
 
 /// A file's owner and its permission bits, if it can be seen.

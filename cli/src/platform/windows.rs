@@ -3,13 +3,18 @@
 use std::path::Path;
 
 /// A path of any length is hashed into the name of a pipe.
-pub const LONGEST_SOCKET_PATH: usize = usize::MAX;
+pub const LONGEST_SOCKET_PATH: Option<usize> = None;
 
 pub const HAS_FILE_MODES: bool = false;
 
 /// Readies the terminal for escape sequences, and says whether it takes them.
 pub fn enable_escape_sequences() -> bool {
     ratatui::crossterm::ansi_support::supports_ansi()
+}
+
+/// Windows ends a process without asking.
+pub async fn asked_to_terminate() {
+    std::future::pending().await
 }
 
 pub fn owner_and_mode(_: &Path) -> Option<(u32, u32)> {

@@ -2,6 +2,7 @@
 
 use gqlcache_client::GraphQlError;
 use gqlcache_client::protocol::QueuedMutation;
+use gqlcache_syntax::lexer::{self, TokenKind};
 
 use super::entries;
 use crate::failure::Result;
@@ -30,7 +31,7 @@ pub fn row(mutation: &QueuedMutation) -> [Text; 7] {
     [
         mutation.id.as_str().into(),
         Text::outcome(mutation.state.as_str()),
-        entries::operation(mutation.operation_name.as_deref()),
+        entries::operation(name(mutation)),
         units::span(mutation.age_ms).into(),
         mutation.attempts.into(),
         mutation.app.as_str().into(),
@@ -42,7 +43,7 @@ pub fn row(mutation: &QueuedMutation) -> [Text; 7] {
 pub fn print(out: &mut Output, mutation: &QueuedMutation) -> Result<()> {
     out.fact("Id", mutation.id.as_str())?;
     out.fact("State", Text::outcome(mutation.state.as_str()))?;
-    out.fact("Operation", entries::operation(mutation.operation_name.as_deref()))?;
+    out.fact("Operation", entries::operation(name(mutation)))?;
     out.fact("Queued", format!("{} ago by {}", units::span(mutation.age_ms), mutation.app))?;
     out.fact("Attempts", mutation.attempts)?;
     errors(mutation).iter().try_for_each(|error| out.long_fact("Error", error))?;
@@ -50,6 +51,15 @@ pub fn print(out: &mut Output, mutation: &QueuedMutation) -> Result<()> {
     out.value(&mutation.variables)?;
     out.heading("Document")?;
     mutation.query.trim().lines().try_for_each(|line| out.line(line.replace('\t', "  ")))
+}
+
+/// An app need not give the name of a document's only operation, so it is then read from there.
+fn name(mutation: &QueuedMutation) -> Option<&str> {
+    mutation.operation_name.as_deref().or_else(|| {
+        let mut tokens = lexer::tokens(&mutation.query).map_while(|token| token.ok());
+        tokens.find(|token| token.text == "mutation" && token.depth == 0)?;
+        tokens.next().filter(|token| token.kind == TokenKind::Name).map(|token| token.text)
+    })
 }
 
 /// The errors' messages, or their JSON if they are not GraphQL errors.

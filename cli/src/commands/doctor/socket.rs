@@ -81,11 +81,9 @@ fn diagnose(path: &Path, error: &Error, units: &Units) -> Finding {
             return fault(&format!("is not this release's daemon: {other}")).fix(units.restart());
         }
     };
-    if path.as_os_str().len() > LONGEST_SOCKET_PATH {
-        return fault(&format!(
-            "is longer than the {LONGEST_SOCKET_PATH} bytes that a socket's path may be"
-        ))
-        .fix(elsewhere());
+    if let Some(longest) = LONGEST_SOCKET_PATH.filter(|longest| path.as_os_str().len() > *longest) {
+        return fault(&format!("is longer than the {longest} bytes that a socket's path may be"))
+            .fix(elsewhere());
     }
     if platform::is_other_than_socket(path) {
         return fault("is not a socket").fix(format!("ls -ld {}", quoted(path)));

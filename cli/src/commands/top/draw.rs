@@ -66,13 +66,8 @@ fn title(state: &State) -> Text {
 
 fn totals(Reading { status, total, queue, .. }: &Reading) -> Paragraph<'static> {
     let hits = Text::styled(BOLD, format!("{:<7}", figures::hit_rate(total)));
-    let queue = match queue {
-        Some(queue) => {
-            let style = if queue.failed > 0 { WARN } else { PLAIN };
-            Text::styled(style, views::queue::counts(queue.waiting, queue.failed))
-        }
-        None => Text::or_dash(""),
-    };
+    let style = if queue.failed > 0 { WARN } else { PLAIN };
+    let queue = Text::styled(style, views::queue::counts(queue.waiting, queue.failed));
     let facts = [
         ("Hits", hits + figures::outcomes(total)),
         ("Queue", queue),
@@ -111,12 +106,11 @@ fn apps(frame: &mut Frame, area: Rect, reading: &Reading) {
 }
 
 fn list(frame: &mut Frame, area: Rect, state: &mut State) {
-    let Some(Reading { events, entries, queue, .. }) = &state.reading else { return };
-    let mutations = queue.iter().flat_map(|queue| &queue.mutations);
+    let Some(Reading { events, entries, mutations, .. }) = &state.reading else { return };
     let rows = match state.focus.tab {
         Tab::Requests => table(views::events::columns(), events.iter().map(views::events::row)),
         Tab::Entries => table(views::entries::columns(), entries.iter().map(views::entries::row)),
-        Tab::Queue => table(views::queue::columns(), mutations.map(views::queue::row)),
+        Tab::Queue => table(views::queue::columns(), mutations.iter().map(views::queue::row)),
     };
     let mut block = Block::bordered().padding(Padding::horizontal(1));
     for tab in TABS {
@@ -158,8 +152,8 @@ fn detail(frame: &mut Frame, area: Rect, state: &mut State) {
 /// Prints what `explain`, `get` or `queue show` would.
 fn print_detail(out: &mut Output, state: &State) -> Result<()> {
     if let Some(Selected::Mutation { id }) = &state.focus.selected {
-        let queue = state.reading.iter().flat_map(|reading| &reading.queue);
-        return match queue.flat_map(|queue| &queue.mutations).find(|mutation| mutation.id == *id) {
+        let mut mutations = state.reading.iter().flat_map(|reading| &reading.mutations);
+        return match mutations.find(|mutation| mutation.id == *id) {
             Some(mutation) => views::queue::print(out, mutation),
             None => out.line("It has left the queue."),
         };

@@ -20,6 +20,7 @@ use self::state::State;
 use crate::daemon::Target;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::Output;
+use crate::platform;
 
 pub async fn run(target: &Target, out: &mut Output) -> Result {
     if out.json || !out.is_terminal() || !io::stdin().is_terminal() {
@@ -36,6 +37,8 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
         let mut terminal = ratatui::try_init()?;
         tokio::select! {
             result = interact(&mut terminal, focus, readings) => result,
+            // Catching it lets the terminal be restored.
+            () = platform::asked_to_terminate() => Ok(()),
             never = polling => match never {},
         }
     }

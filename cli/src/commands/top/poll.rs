@@ -6,14 +6,14 @@ use std::time::Duration;
 use gqlcache_client::Connection;
 use gqlcache_client::protocol::{
     Activity, Answer, CacheInfo, Counters, DaemonStatus, Explain, Get, GetLogs, GetStats,
-    GetStatus, ListCaches, ListEntries, ListQueue, Method, QueueList,
+    GetStatus, ListCaches, ListEntries, ListQueue, QueueSummary, QueuedMutation,
 };
 use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
 
 use crate::daemon::entries::{self, Entry};
 use crate::daemon::keys::{self, Diagnosis};
-use crate::daemon::{Access, Cache, CacheName, Target};
+use crate::daemon::{self, Access, Cache, CacheName, Target};
 use crate::failure::{Exit, Failure, Result};
 
 const INTERVAL: Duration = Duration::from_millis(500);
@@ -63,8 +63,9 @@ pub struct Reading {
     pub events: Vec<Activity>,
     /// Read only while their tab is shown.
     pub entries: Vec<Entry>,
-    /// `None` if the daemon is too old to have one.
-    pub queue: Option<QueueList>,
+    pub queue: QueueSummary,
+    /// Read only while their tab is shown.
+    pub mutations: Vec<QueuedMutation>,
     pub detail: Option<Detail>,
 }
 
@@ -126,7 +127,7 @@ impl Reader<'_> {
 
         if let Some(name) = &reading.cache {
             if open.as_ref() != Some(name) {
-                connection.call(Cache::params(name, Access::Look)).await?;
+                Cache::bind(&connection, name, &Cache::params(name, Access::Look)).await?;
                 self.explained = None;
             }
             self.read_cache(&connection, &mut reading).await?;
@@ -140,8 +141,13 @@ impl Reader<'_> {
         (reading.total, reading.apps) = (stats.total, stats.apps);
         reading.events = cache.call(GetLogs::default()).await?.events;
         reading.events.reverse();
-        if cache.supports(ListQueue::NAME) {
-            reading.queue = Some(cache.call(ListQueue::new()).await?);
+        let namespace = reading.cache.as_ref().map(|name| &name.namespace);
+        let mut queues = daemon::health(cache).await?.queues.into_iter();
+        if let Some(queue) = queues.find(|queue| Some(&queue.namespace) == namespace) {
+            reading.queue = queue;
+            if reading.focus.tab == Tab::Queue {
+                reading.mutations = cache.call(ListQueue::new()).await?.mutations;
+            }
         }
         if reading.focus.tab == Tab::Entries {
             reading.entries = entries::list(cache, ListEntries::default(), MOST_ENTRIES).await?;

@@ -73,7 +73,9 @@ impl State {
     }
 
     fn rows(&self) -> Vec<Selected> {
-        let Some(Reading { events, entries, queue, .. }) = &self.reading else { return Vec::new() };
+        let Some(Reading { events, entries, mutations, .. }) = &self.reading else {
+            return Vec::new();
+        };
         match self.focus.tab {
             Tab::Requests => {
                 events.iter().map(|event| Selected::Request(event.clone().into())).collect()
@@ -82,10 +84,10 @@ impl State {
                 .iter()
                 .map(|entry| Selected::Entry { key: entry.info.key.clone() })
                 .collect(),
-            Tab::Queue => {
-                let mutations = queue.iter().flat_map(|queue| &queue.mutations);
-                mutations.map(|mutation| Selected::Mutation { id: mutation.id.clone() }).collect()
-            }
+            Tab::Queue => mutations
+                .iter()
+                .map(|mutation| Selected::Mutation { id: mutation.id.clone() })
+                .collect(),
         }
     }
 
