@@ -162,7 +162,8 @@ export class Client extends Methods {
    * after a long backlog, the types in it are invalidated instead.
    */
   async deliver(params: Put): Promise<Written | undefined> {
-    const { epoch, ageMs, tookMs } = params;
+    const { epoch, ageMs, tookMs, layer } = params;
+    if (layer !== undefined) throw new CacheError("invalid_request", "use `put` for a layer");
     if (epoch === undefined) {
       // A logout may have come since, and nothing could tell the daemon so.
       this.#delivery.distrust(params);
