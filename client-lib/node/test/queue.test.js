@@ -127,6 +127,18 @@ describe("a queued mutation", () => {
     await until(() => assert.deepEqual(api.titles(), ["bad", "good", "bad"]));
   });
 
+  it("does not block the queue if its response does not fit it", async (t) => {
+    const { cache } = await seeded(t);
+    const api = server();
+    const lacksTitle = { data: { rename: { __typename: "Issue", id: "1" } } };
+    api.replies.push(lacksTitle);
+    assert.deepEqual(await (await cache.queueMutation(rename("two"), api.send)).result, lacksTitle);
+    const { waiting, mutations } = await cache.queue();
+    assert.equal(waiting, 0);
+    assert.match(mutations[0].errors[0].message, /the server answered/);
+    assert.equal((await cache.get({ query: result().query })).status, "stale");
+  });
+
   it("rejects when it is dismissed, or a logout removes it", async (t) => {
     const { daemon, cache } = await seeded(t);
     const { send } = server({ isDown: true });

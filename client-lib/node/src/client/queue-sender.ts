@@ -1,4 +1,4 @@
-import { type CacheError, ignore, isUnavailable } from "../errors.js";
+import { type CacheError, ignore } from "../errors.js";
 import type { Methods, QueuedMutation, ServerResponse } from "../methods/index.js";
 import { isTemporaryFailure } from "../retry.js";
 import type { Session } from "../session/index.js";
@@ -16,6 +16,13 @@ export type MutationToSend = Pick<
  */
 export type Sender = (mutation: MutationToSend) => Promise<ServerResponse>;
 
+export interface SenderListener {
+  /** The server has answered, though the daemon cannot pass that on. */
+  answered(id: string, response: ServerResponse): void;
+  /** The cache lacks what the mutation changed. */
+  notStored(mutation: QueuedMutation, response: ServerResponse): void;
+}
+
 /** Sends the queue's mutations in order, while the app offers to. */
 export class QueueSender {
   readonly #offers: { sender: Sender }[] = [];
@@ -30,7 +37,7 @@ export class QueueSender {
   constructor(
     private readonly client: Methods,
     private readonly session: Session,
-    private readonly onUndelivered: (id: string, response: ServerResponse) => void,
+    private readonly listener: SenderListener,
   ) {}
 
   /** Returns what withdraws the offer. Of several, the latest is used. */
@@ -85,20 +92,22 @@ export class QueueSender {
     if (!mutation || lease === undefined) return;
     const { openCount } = this.session;
     const response = await this.#responseTo(mutation);
-    // A claim ends with its connection, and a restarted daemon may reuse its name.
-    const isClaimed = this.session.connection && this.session.openCount === openCount;
     if (!response) {
       this.#backOff();
-      if (isClaimed) await this.client.abandon({ lease });
+      await this.client.abandon({ lease });
       return;
     }
     this.#backoff.reset();
     this.#shouldLookAgain = true;
-    if (isClaimed && (await this.#complete(lease, response))) {
-      this.#undelivered = undefined;
-    } else {
-      this.#undelivered = { id: mutation.id, response };
-      this.onUndelivered(mutation.id, response);
+    this.#undelivered = { id: mutation.id, response };
+    try {
+      await this.#complete(mutation, lease, response);
+      // A claim ends with its connection, and the daemon then ignores `complete`.
+      if (this.session.openCount === openCount) this.#undelivered = undefined;
+    } catch (error) {
+      this.listener.answered(mutation.id, response);
+      this.client.abandon({ lease }).catch(ignore);
+      throw error;
     }
   }
 
@@ -114,16 +123,21 @@ export class QueueSender {
     }
   }
 
-  /** Returns whether the daemon has taken the mutation off the head of the queue. */
-  async #complete(lease: string, { data, errors }: ServerResponse): Promise<boolean> {
+  async #complete(
+    mutation: QueuedMutation,
+    lease: string,
+    response: ServerResponse,
+  ): Promise<void> {
     try {
-      await this.client.complete({ lease, data, errors });
-      return true;
+      await this.client.complete({ lease, data: response.data, errors: response.errors });
     } catch (error) {
-      if (isUnavailable(error)) return false;
-      this.#backOff();
-      this.client.abandon({ lease }).catch(ignore);
-      return false;
+      const { kind, message } = error as CacheError;
+      if (!["invalid_data", "invalid_request", "too_large"].includes(kind)) throw error;
+      // The daemon will never take this response, and the mutation must not block the queue.
+      this.listener.answered(mutation.id, response);
+      this.listener.notStored(mutation, response);
+      const errors = [{ message: `the server answered, but the cache refused that: ${message}` }];
+      await this.client.complete({ lease, errors });
     }
   }
 

@@ -33,9 +33,10 @@ export class Queue {
     private readonly session: Session,
     private readonly requests: Requests,
   ) {
-    this.sender = new QueueSender(client, session, (id, response) =>
-      this.#awaited.get(id)?.(response),
-    );
+    this.sender = new QueueSender(client, session, {
+      answered: (id, response) => this.#awaited.get(id)?.(response),
+      notStored: (mutation, { data }) => requests.beginMutation(mutation).outcomeUnknown({ data }),
+    });
   }
 
   async add(mutation: QueueMutation, sender: Sender): Promise<PendingMutation> {
