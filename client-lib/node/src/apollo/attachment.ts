@@ -16,7 +16,14 @@ import { type LinkOptions, optionsFor } from "./options.js";
 import { type Report, type Request, requestOf } from "./request.js";
 import { SharedPolicies } from "./sharing/policies.js";
 import { EditRecorder } from "./sharing/recorder.js";
-import type { LinkOperation, LocalCache, LocalClient, Observer, Send } from "./shapes.js";
+import type {
+  LinkOperation,
+  LocalCache,
+  LocalClient,
+  Observer,
+  Send,
+  WatchedQuery,
+} from "./shapes.js";
 import { Previews } from "./stored/previews.js";
 import { Views } from "./stored/views.js";
 
@@ -60,22 +67,21 @@ export class Attachment {
   }
 
   add(client: LocalClient): void {
-    const { cache, store, queries, previews, logout } = this.#services;
+    const { cache, store, queries, follower, logout } = this.#services;
     if (queries.clients.has(client)) return;
     queries.clients.add(client);
     logout.add(client);
-    const mayJoinStored = () => this.#mayEndWithStored.size > 0;
-    addIntents(client, { store, recorder: this.#recorder, mayJoinStored });
-    intercept(client, "watchQuery", (watchQuery, options) => {
-      const query = watchQuery(options);
-      this.#views.add(query);
-      addPageIntents(query);
-      intercept(query, "refetch", (refetch, variables) => {
-        if (!variables) previews.beforeRefetch(query);
-        return refetch(variables);
-      });
-      return query;
+    addIntents(client, {
+      store,
+      recorder: this.#recorder,
+      mayJoinStored: () => this.#mayEndWithStored.size > 0,
+      wasAnsweredOffline: (document) =>
+        follower.hasOfflineAnswers &&
+        follower.wasAnsweredOffline(
+          queries.requestOf({ query: client.documentTransform.transformDocument(document) }),
+        ),
     });
+    intercept(client, "watchQuery", (watchQuery, options) => this.#addQuery(watchQuery(options)));
     if (this.#queue) return;
     this.#queue = new MutationQueue(this.#services, client);
     if (this.options.sendQueued) cache.sendQueued(this.#queue.send);
@@ -103,12 +109,28 @@ export class Attachment {
     const call = { request, options, context, intent, send, observer };
     if (type === OperationTypeNode.QUERY) return this.#runQuery(call);
     if (isQueued && this.#queue) {
-      this.#queue.add(call);
+      this.#queue.add(call, operation.variables);
       // A queued mutation is the user's work, and goes on whether or not anybody listens.
       return () => undefined;
     }
     const run = new MutationRun(this.#services, call, type === OperationTypeNode.SUBSCRIPTION);
     return () => run.end();
+  }
+
+  #addQuery(query: WatchedQuery): WatchedQuery {
+    const { previews, follower } = this.#services;
+    this.#views.add(query);
+    addPageIntents(query);
+    // Version 3 begins to watch its cache during a render, before the query is active.
+    intercept(query, "subscribe", (subscribe, ...args) => {
+      follower.noteActiveQueries();
+      return subscribe(...args);
+    });
+    intercept(query, "refetch", (refetch, variables) => {
+      if (!variables) previews.beforeRefetch(query);
+      return refetch(variables);
+    });
+    return query;
   }
 
   #runQuery(call: Call): () => void {

@@ -1,4 +1,4 @@
-import { asCacheError, type CacheError } from "../errors.js";
+import { errorReporter } from "../errors.js";
 import { isObject } from "../json.js";
 import { Attachment } from "./attachment.js";
 import { ApolloLink, InMemoryCache, Observable } from "./core.js";
@@ -38,12 +38,12 @@ export class GqlCacheLink extends ApolloLink {
         this.#attachmentFor(operation).run(operation, send, observer as never),
       );
     });
-    const { cache, onError = warnOnce() } = options;
+    const { cache, onError } = options;
     if (!isObject(cache) || !("deliver" in cache)) {
       throw new TypeError("`cache` must be a gqlcache client, from `connect` or `connectPort`");
     }
     this.#options = options;
-    this.#report = reporter(onError);
+    this.#report = errorReporter(onError);
     const clearAll = () => Promise.all([...this.#attachments.values()].map((one) => one.clear()));
     this.#logout = new Logout(options, clearAll, this.#report);
   }
@@ -77,22 +77,4 @@ export class GqlCacheLink extends ApolloLink {
     }
     return attachment;
   }
-}
-
-function reporter(onError: (error: CacheError) => void): Report {
-  return (error) => {
-    try {
-      onError(asCacheError(error, "invalid_data"));
-    } catch (thrown) {
-      console.error(thrown);
-    }
-  };
-}
-
-function warnOnce(): (error: CacheError) => void {
-  const told = new Set(["unavailable", "closed"]);
-  return ({ kind, message }) => {
-    if (!told.has(kind)) console.warn(`gqlcache: ${message}`);
-    told.add(kind);
-  };
 }

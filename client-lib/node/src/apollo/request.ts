@@ -1,6 +1,7 @@
 import { type DocumentNode, print } from "graphql";
 import { canonical, type JsonObject } from "../json.js";
 import type { Operation } from "../methods/index.js";
+import type { LocalQuery } from "./shapes.js";
 
 /** An operation as the server and the daemon get it. */
 export interface Request {
@@ -20,6 +21,11 @@ export function requestOf(document: DocumentNode, variables: JsonObject = {}): R
   const text = canonical(variables);
   const operation = { query, variables: JSON.parse(text) as JsonObject };
   return { document, operation, key: text + query };
+}
+
+/** A request as Apollo's cache and links take it. */
+export function asLocal({ document, operation }: Request): LocalQuery {
+  return { query: document, variables: operation.variables };
 }
 
 const printed = new WeakMap<DocumentNode, string>();

@@ -22,6 +22,7 @@ export interface LocalClient extends ApolloClientLike {
   readonly cache: LocalCache;
   readonly version: string;
   readonly link: unknown;
+  readonly documentTransform: { transformDocument(document: DocumentNode): DocumentNode };
   readonly defaultContext?: object;
   readonly defaultOptions: {
     watchQuery?: CallOptions;
@@ -30,7 +31,7 @@ export interface LocalClient extends ApolloClientLike {
   };
   getObservableQueries(include: "active" | "all"): { values(): Iterable<WatchedQuery> };
   watchQuery(options: CallOptions): WatchedQuery;
-  query(options: CallOptions): unknown;
+  query(options: CallOptions & LocalQuery): unknown;
   mutate(options: MutateOptions): unknown;
   subscribe(options: CallOptions): unknown;
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { it } from "node:test";
 import { ApolloClient, ApolloLink, InMemoryCache } from "@apollo/client/core/index.js";
 import "./queries.js";
+import "./react/warm.js";
 import "./sharing.js";
 
 export function expectVersion(major) {

@@ -4,7 +4,7 @@
  */
 
 import { type DocumentNode, type FieldNode, Kind, type SelectionNode } from "graphql";
-import { equal, isObject, type JsonObject } from "../../json.js";
+import { equal, isObject, type JsonObject, objectsIn } from "../../json.js";
 import { ROOT_QUERY } from "../local/store.js";
 
 /** One object before and after, and a query for just those of its fields that changed. */
@@ -86,6 +86,30 @@ export function changesBetween(
     record(ROOT_QUERY, before, after, definition.selectionSet.selections);
   }
   return changes;
+}
+
+/** Returns `result`, with the scalars that its identified objects have in `newer`. */
+export function withScalarsOf(
+  result: JsonObject,
+  newer: JsonObject,
+  identify: (object: JsonObject) => string | undefined,
+): JsonObject {
+  const byId = new Map<string | undefined, JsonObject>();
+  for (const object of objectsIn(newer)) {
+    const id = identify(object);
+    if (id !== undefined) byId.set(id, { ...byId.get(id), ...object });
+  }
+  const copy = (value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map(copy);
+    if (!isObject(value)) return value;
+    const current = byId.get(identify(value)) ?? {};
+    const fields = Object.entries(value).map(([key, own]) => {
+      const areScalars = key in current && [...objectsIn([own, current[key]])].length === 0;
+      return [key, areScalars ? current[key] : copy(own)];
+    });
+    return Object.fromEntries(fields);
+  };
+  return copy(result) as JsonObject;
 }
 
 function fieldsOf(selections: readonly SelectionNode[]): FieldNode[] {

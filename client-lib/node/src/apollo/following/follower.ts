@@ -5,11 +5,11 @@ import { Counts } from "../counts.js";
 import type { WatchedQueries } from "../local/queries.js";
 import type { LocalStore } from "../local/store.js";
 import type { Logout } from "../logout.js";
+import { asLocal, type Report, type Request } from "../request.js";
 import type { SharedPolicies } from "../sharing/policies.js";
-import type { Report, Request } from "../request.js";
 import type { LinkResult, LocalQuery } from "../shapes.js";
 import type { Previews } from "../stored/previews.js";
-import { changesBetween } from "./changes.js";
+import { changesBetween, withScalarsOf } from "./changes.js";
 import type { Echoes } from "./echoes.js";
 import { KnownResults } from "./results.js";
 import { type Watch, Watches } from "./watches.js";
@@ -20,34 +20,38 @@ interface Parts {
   queries: WatchedQueries;
   previews: Previews;
   echoes: Echoes;
-  report: Report;
   policies: SharedPolicies;
   logout: Logout;
+  report: Report;
 }
 
 /** Keeps Apollo's active queries up with what the daemon has, and so with what other apps do. */
 export class Follower {
   readonly #watches: Watches;
-  readonly #known: KnownResults;
+  readonly #known = new KnownResults((key) => this.#watches.get(key) !== undefined);
   /** By key, how many requests are under way. */
   readonly #fetching = new Counts();
   /** By key, how many reasons there are not to trust the watch's latest state to be current. */
   readonly #paused = new Counts();
+  /** The requests that the daemon answered because the server was away, by key. */
+  readonly #answeredOffline = new Map<string, Request>();
   /** How many of this app's mutations wait in the queue. */
   #queued = 0;
 
   /** `refresh` fetches a watch's query for the daemon alone. */
   constructor(
     private readonly parts: Parts,
-    private readonly refresh: (watch: Watch) => Promise<void>,
+    private readonly refresh: (watch: Watch) => Promise<boolean>,
   ) {
     const { cache, store, queries, previews, report } = parts;
-    const isActive = (key: string) => this.#watches.get(key) !== undefined;
-    this.#known = new KnownResults(isActive);
     this.#watches = new Watches(cache, store.cache, queries, {
       changed: (watch, event, previous) => this.#changed(watch, event, previous),
+      joined: (watch) => {
+        watch.outdated ||= this.#answeredOffline.has(watch.request.key);
+        this.#refreshIfOutdated(watch.request.key);
+      },
       updated() {
-        previews.keepOnly(isActive);
+        previews.dropUnwanted();
         previews.onChange();
       },
       report,
@@ -57,6 +61,21 @@ export class Follower {
   /** Whether a request may be shown, or answered with, what the daemon has stored. */
   wantsStored({ key }: Request): boolean {
     return this.parts.logout.mayReadStored && !this.#known.get(key).answered;
+  }
+
+  get hasOfflineAnswers(): boolean {
+    return this.#answeredOffline.size > 0;
+  }
+
+  /** Whether Apollo holds an answer from an outage to this query, with whatever variables. */
+  wasAnsweredOffline(request: Request | undefined): boolean {
+    const answered = [...this.#answeredOffline.values()];
+    return answered.some(({ operation }) => operation.query === request?.operation.query);
+  }
+
+  /** Notes that the set of active queries is about to change. */
+  noteActiveQueries(): void {
+    this.#watches.scheduleUpdate();
   }
 
   /** Notes a request that begins. Returns what ends it. */
@@ -83,8 +102,9 @@ export class Follower {
   }
 
   /** Notes that Apollo has been given the daemon's own result as its answer. */
-  answeredFromStore({ key }: Request, data: JsonObject): void {
-    this.#known.update(key, { data, answered: true });
+  answeredFromStore(request: Request, data: JsonObject, reason: "fresh" | "offline"): void {
+    this.#known.update(request.key, { data, answered: reason === "fresh" });
+    if (reason === "offline") this.#answeredOffline.set(request.key, request);
   }
 
   /**
@@ -101,6 +121,7 @@ export class Follower {
     const { generation } = store;
     const removes = Boolean(errors?.length);
     if (data && !removes) this.#known.update(key, { data, answered: true, undelivered: false });
+    if (!removes) this.#answeredOffline.delete(key);
     this.#paused.add(key);
     await echoes.expect({ written, data, began, removes });
     const outcome = await written;
@@ -122,6 +143,7 @@ export class Follower {
   /** Forgets all, as Apollo's cache has been emptied. */
   clear(): void {
     this.#known.clear();
+    this.#answeredOffline.clear();
     for (const watch of this.#watches.values()) watch.dormant = true;
   }
 
@@ -136,7 +158,7 @@ export class Follower {
     if (this.#queued > 0 && event.cause === "write") this.#catchUpLater(key).catch(report);
     else if (!this.#paused.has(key)) this.#follow(watch, event);
 
-    if (event.status === "hit") {
+    if (event.status === "hit" || watch.pageOf !== undefined) {
       watch.outdated = false;
     } else if (OUTDATING.includes(event.cause) && !echoes.mayRemove) {
       watch.outdated = true;
@@ -164,24 +186,46 @@ export class Follower {
     this.#follow(watch, { ...watch.latest, cause: "write" });
   }
 
-  #follow(watch: Watch, { data, cause }: WatchEvent): void {
-    const { store, echoes, policies, report } = this.parts;
-    const { request, queries } = watch;
+  #follow(watch: Watch, { data, status, cause }: WatchEvent): void {
+    const { store, echoes } = this.parts;
+    const { request, queries, pageOf, fellBack } = watch;
     const query = queries[0]?.query;
-    if (!data || !query) return;
-    const allowed = policies.allow(data);
-    if (allowed instanceof Promise)
-      allowed.then((yes) => yes && this.#catchUp(request.key), report);
-    if (allowed !== true) return;
+    if (!data || !query || !this.#isAllowed(request.key, data)) return;
+    if (pageOf === undefined && !store.read(query)) this.showStored(request, data);
 
-    if (!store.read(query)) this.showStored(request, data);
-    const known = this.#known.get(request.key);
-    this.#known.update(request.key, { data, undelivered: false });
+    const { data: before = data, undelivered } = this.#known.get(request.key);
     const wasAway = cause === "start" || cause === "reconnect";
+    // The lists of a stored response may be older than those that the graph gave before.
+    const hasOldLists = fellBack === true || (wasAway && status === "stale");
+    const after = hasOldLists ? withScalarsOf(before, data, (one) => store.identify(one)) : data;
+    this.#known.update(request.key, { data: fellBack ? after : data, undelivered: false });
+
     // Apollo keeps its own layer for this app's optimistic responses.
     const isOwnLayer = cause === "layer" && echoes.areExpected;
-    if (!known.data || isOwnLayer || (wasAway && known.undelivered)) return;
-    this.#apply(query, known.data, data, wasAway);
+    if (before === data || isOwnLayer || (wasAway && undelivered)) return;
+    if (pageOf !== undefined && this.#hasShifted(pageOf, before, after)) return;
+    this.#apply(pageOf === undefined ? query : asLocal(request), before, after, wasAway);
+  }
+
+  /** If the daemon has first to be asked how it identifies something, the watch catches up later. */
+  #isAllowed(key: string, data: JsonObject): boolean {
+    const allowed = this.parts.policies.allow(data);
+    if (typeof allowed === "boolean") return allowed;
+    allowed.then((yes) => yes && this.#catchUp(key)).catch(this.parts.report);
+    return false;
+  }
+
+  /** Whether members have moved into a further page, or out of it into the first. */
+  #hasShifted(firstKey: string, before: JsonObject, after: JsonObject): boolean {
+    const [had, has] = [this.#idsIn(before), this.#idsIn(after)];
+    const inFirstPage = this.#idsIn(this.#known.get(firstKey).data);
+    const movedUp = [...had].some((id) => !has.has(id) && inFirstPage.has(id));
+    return movedUp || [...has].some((id) => !had.has(id));
+  }
+
+  #idsIn(result: unknown): Set<string> {
+    const { store } = this.parts;
+    return new Set([...objectsIn(result)].flatMap((object) => store.identify(object) ?? []));
   }
 
   /** With `wasAway`, nobody knows whether the change or Apollo's own value is the later one. */
@@ -207,12 +251,10 @@ export class Follower {
    * cannot follow is left alone: two apps could displace each other's data for ever.
    */
   async #refreshIfMembersJoined(watch: Watch, before: JsonObject): Promise<void> {
-    const { cache, store } = this.parts;
+    const { cache } = this.parts;
     const { operation, key } = watch.request;
     const { data } = await cache.readQuery({ ...operation, partial: true });
-    const idsIn = (result: unknown) =>
-      new Set([...objectsIn(result)].flatMap((object) => store.identify(object) ?? []));
-    const [had, has] = [idsIn(before), idsIn(data)];
+    const [had, has] = [this.#idsIn(before), this.#idsIn(data)];
     if (has.size <= had.size || ![...had].every((id) => has.has(id))) return;
     watch.outdated = watch.latest?.status !== "hit";
     this.#refreshIfOutdated(key);
@@ -226,7 +268,8 @@ export class Follower {
     this.#fetching.add(key);
     void this.refresh(watch)
       .catch(this.parts.report)
-      .then(() => {
+      .then((stored) => {
+        if (stored) this.#answeredOffline.delete(key);
         this.#fetching.remove(key);
         this.#refreshIfOutdated(key);
       });

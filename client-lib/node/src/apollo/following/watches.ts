@@ -9,8 +9,12 @@ import type { LocalCache, LocalClient, WatchedQuery } from "../shapes.js";
 export interface Watch {
   request: Request;
   queries: { query: WatchedQuery; client: LocalClient }[];
+  /** Set where the request is only a further page of those queries: the first page's key. */
+  pageOf?: string;
   stop?: Stop;
   latest?: WatchEvent;
+  /** The graph can no longer answer, so the daemon gives the query's older stored response. */
+  fellBack?: boolean;
   /** The daemon no longer vouches for the data, so it is to be fetched again. */
   outdated?: boolean;
   /** The store was cleared. The app may still hold the old login, so it has to ask first. */
@@ -19,6 +23,8 @@ export interface Watch {
 
 export interface WatchListener {
   changed(watch: Watch, event: WatchEvent, previous: WatchEvent | undefined): void;
+  /** A query has become active. */
+  joined(watch: Watch): void;
   /** The set of active queries may have changed. */
   updated(): void;
   report: Report;
@@ -90,13 +96,24 @@ export class Watches {
   }
 
   #update(): void {
-    for (const watch of this.#byKey.values()) watch.queries = [];
-    for (const [query, client] of this.queries.list("active")) {
+    const before = new Set<WatchedQuery>();
+    for (const watch of this.#byKey.values()) {
+      for (const { query } of watch.queries.splice(0)) before.add(query);
+    }
+    const active = [...this.queries.list("active")].flatMap(([query, client]) => {
       const request = this.queries.isShared(query) ? this.queries.requestOf(query) : undefined;
-      if (!request) continue;
-      const watch = this.#byKey.get(request.key) ?? { request, queries: [] };
+      return request ? [{ query, client, request }] : [];
+    });
+    for (const { query, client, request } of active) {
+      const watch = this.#watchFor(request, undefined);
       watch.queries.push({ query, client });
-      this.#byKey.set(request.key, watch);
+      if (!before.has(query)) this.listener.joined(watch);
+    }
+    for (const { query, client, request } of active) {
+      for (const page of this.queries.pagesOf(query)) {
+        if (this.#byKey.get(page.key)?.queries.length) continue;
+        this.#watchFor(page, request.key).queries.push({ query, client });
+      }
     }
     for (const [key, watch] of this.#byKey) {
       if (watch.queries.length === 0) {
@@ -107,6 +124,12 @@ export class Watches {
       }
     }
     this.listener.updated();
+  }
+
+  #watchFor(request: Request, pageOf: string | undefined): Watch {
+    const watch = this.#byKey.get(request.key) ?? { request, queries: [] };
+    this.#byKey.set(request.key, watch);
+    return Object.assign(watch, { pageOf });
   }
 
   #start(watch: Watch): Stop {
@@ -125,10 +148,12 @@ export class Watches {
   #hear(watch: Watch, event: WatchEvent): void {
     const previous = watch.latest;
     watch.latest = event;
+    const fallsBack = previous?.status === "hit" && ["write", "layer"].includes(event.cause);
+    watch.fellBack = event.status === "stale" && (fallsBack || watch.fellBack);
     // A query can go on standby, or change its variables, with no word to its cache.
     const isCurrent = ({ query }: { query: WatchedQuery }) =>
       query.options.fetchPolicy !== "standby" &&
-      this.queries.requestOf(query)?.key === watch.request.key;
+      this.queries.requestOf(query)?.key === (watch.pageOf ?? watch.request.key);
     if (!watch.queries.every(isCurrent)) this.#update();
     if (watch.queries.length > 0) this.listener.changed(watch, event, previous);
   }

@@ -22,8 +22,8 @@ export function carryOver(
   current: unknown,
   winner: Winner,
 ): unknown {
-  if (equal(before, after) || equal(after, current)) return current;
-  if (equal(before, current)) return after;
+  if (same(before, after) || same(after, current)) return current;
+  if (same(before, current)) return after;
   if (current === undefined) return undefined;
   if (Array.isArray(after) && Array.isArray(current)) {
     return Array.isArray(before) ? mergeLists(before, after, current) : current;
@@ -31,7 +31,9 @@ export function carryOver(
   if (isEmbedded(after) && isEmbedded(current) && after.__typename === current.__typename) {
     return mergeObjects(isEmbedded(before) ? before : {}, after, current);
   }
-  return winner === "change" ? after : current;
+  // A change inside a list or an object means nothing where an error has left null in its place.
+  const isInside = [before, after].every((value) => Array.isArray(value) || isEmbedded(value));
+  return winner === "change" && !(isInside && current === null) ? after : current;
 }
 
 /** The id that a reference, or an edge, leads to. */
@@ -45,6 +47,11 @@ export function isEmbedded(value: unknown): value is JsonObject {
   return isObject(value) && !("__ref" in value) && !(value instanceof Date);
 }
 
+/** `equal` passes over the holes in its first list, which pages placed by offset leave. */
+function same(a: unknown, b: unknown): boolean {
+  return equal(a, b) && equal(b, a);
+}
+
 function mergeObjects(before: JsonObject, after: JsonObject, current: JsonObject): JsonObject {
   // The current value wins in here: after `fetchMore`, its cursor is that of a later page.
   const fields = Object.keys({ ...current, ...after }).map((name) => {
@@ -55,7 +62,16 @@ function mergeObjects(before: JsonObject, after: JsonObject, current: JsonObject
 }
 
 function mergeLists(before: unknown[], after: unknown[], current: unknown[]): unknown[] {
-  const [was, now, ours] = [byKey(before), byKey(after), byKey(current)];
+  // A later page, written by its offset into an empty list, begins with holes.
+  const offset = Math.max(
+    before.findIndex((item) => item !== undefined),
+    0,
+  );
+  const [was, now, ours] = [
+    byKey(before.slice(offset)),
+    byKey(after.slice(offset)),
+    byKey(current),
+  ];
   if (!was || !now || !ours) return mergeByPosition(before, after, current);
   return mergeKeys([...was.keys()], [...now.keys()], [...ours.keys()]).map((key) => {
     if (!ours.has(key)) return now.get(key);

@@ -8,6 +8,7 @@ export class WatchedQueries {
   /** Usually one. `StrictMode` makes a second, and drops one of the two. */
   readonly clients = new Set<LocalClient>();
   readonly #requests = new WeakMap<LocalQuery, LocalQuery & { request: Request | undefined }>();
+  readonly #pages = new WeakMap<WatchedQuery, { firstKey: string | undefined; pages: Request[] }>();
 
   constructor(private readonly defaults: OperationOptions) {}
 
@@ -24,6 +25,19 @@ export class WatchedQueries {
   matching({ key }: Request): WatchedQuery[] {
     const queries = [...this.list("all")].map(([query]) => query);
     return queries.filter((query) => this.requestOf(query)?.key === key);
+  }
+
+  /** The latest of the further pages that a query has fetched with its present variables. */
+  pagesOf(query: WatchedQuery): Request[] {
+    const known = this.#pages.get(query);
+    return known && known.firstKey === this.requestOf(query)?.key ? known.pages : [];
+  }
+
+  addPage(query: WatchedQuery, page: Request): void {
+    const firstKey = this.requestOf(query)?.key;
+    if (page.key === firstKey) return;
+    const others = this.pagesOf(query).filter(({ key }) => key !== page.key);
+    this.#pages.set(query, { firstKey, pages: [...others, page].slice(-MAX_PAGES) });
   }
 
   /** Whether a query takes part in the shared cache. */
@@ -75,5 +89,7 @@ function policiesOf({ options }: WatchedQuery): string[] {
   return [fetchPolicy, initialFetchPolicy];
 }
 
+/** Each page costs a watch in the daemon. */
+const MAX_PAGES = 32;
 const LOADING = 1;
 const SET_VARIABLES = 2;

@@ -62,7 +62,7 @@ export class LocalStore {
   }
 
   /** The records that a write would give an empty cache with the same policies. */
-  normalize({ query, variables = {}, dataId = ROOT_QUERY, result }: WriteOptions): Records {
+  normalize({ query, variables = {}, dataId, result }: WriteOptions): Records {
     const { cache } = this;
     this.#scratch ??= Object.assign(new InMemoryCache({ resultCaching: false }), {
       policies: cache.policies,

@@ -3,6 +3,7 @@
  * client's public methods are made to put that in the operation's context.
  */
 
+import type { DocumentNode } from "graphql";
 import type { JsonObject } from "../../json.js";
 import { intercept } from "../intercept.js";
 import type { LocalStore } from "../local/store.js";
@@ -13,8 +14,8 @@ import type { CallOptions, LocalClient, MutateOptions, WatchedQuery } from "../s
 /** Why Apollo sends an operation. One that a watched query sends for itself has no intent. */
 export interface Intent {
   fetchPolicy?: string;
-  /** It is a further page, which the app joins by `updateQuery` or by a merge function. */
-  page?: "updateQuery" | "merge";
+  /** It is a further page of a query, which the app joins by `updateQuery` or a merge function. */
+  page?: { of: WatchedQuery; byUpdateQuery: boolean };
   /** A mutation's optimistic response, and what `update` did with that. */
   optimistic?: { data?: JsonObject; edits?: Edits };
   /** Set by the link, to hear what `update` does with the real result. */
@@ -36,6 +37,8 @@ interface Parts {
   recorder: EditRecorder;
   /** Whether a request is under way that the daemon may answer in place of the server. */
   mayJoinStored: () => boolean;
+  /** Whether Apollo got its answer to this query from the daemon, because the server was away. */
+  wasAnsweredOffline: (query: DocumentNode) => boolean;
 }
 
 export function addIntents(client: LocalClient, parts: Parts): void {
@@ -47,7 +50,9 @@ export function addIntents(client: LocalClient, parts: Parts): void {
     const context = options.context ?? defaults.query?.context;
     const mustBeAlone = fetchPolicy !== "cache-first" && parts.mayJoinStored();
     const alone = mustBeAlone ? { queryDeduplication: false } : {};
-    return query(withIntent(options, { ...context, ...alone }, { fetchPolicy }));
+    const mustAskAgain = fetchPolicy === "cache-first" && parts.wasAnsweredOffline(options.query);
+    const given = mustAskAgain ? { ...options, fetchPolicy: "network-only" } : options;
+    return query(withIntent(given, { ...context, ...alone }, { fetchPolicy }));
   });
   intercept(client, "subscribe", (subscribe, options) =>
     subscribe(withIntent(options, options.context, { fetchPolicy: options.fetchPolicy })),
@@ -66,7 +71,7 @@ export function addIntents(client: LocalClient, parts: Parts): void {
 export function addPageIntents(query: WatchedQuery): void {
   intercept(query, "fetchMore", (fetchMore, options) => {
     const { fetchPolicy, context } = query.options;
-    const page = options.updateQuery ? "updateQuery" : "merge";
+    const page = { of: query, byUpdateQuery: Boolean(options.updateQuery) };
     return fetchMore(withIntent(options, options.context ?? context, { fetchPolicy, page }));
   });
 }

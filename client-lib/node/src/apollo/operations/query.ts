@@ -3,6 +3,7 @@ import { isObject } from "../../json.js";
 import type { Answer, Written } from "../../methods/index.js";
 import { isCacheFirst, isFirstLoad } from "../local/queries.js";
 import { Parts } from "../parts.js";
+import { asLocal } from "../request.js";
 import type { LinkResult, Observer, Subscription } from "../shapes.js";
 import type { PendingRequest } from "../stored/previews.js";
 import { type Call, isTurnedDown, type Services, toStore } from "./call.js";
@@ -81,7 +82,7 @@ export class QueryRun {
 
   #answerOrFetch(answer: Answer | undefined): void {
     if (!this.#observer) return;
-    if (answer?.status === "hit" && this.#canEndWithStored()) this.#endWithStored(answer);
+    if (answer?.status === "hit" && this.#canEndWithStored()) this.#endWithStored(answer, "fresh");
     else this.#fetch();
   }
 
@@ -103,9 +104,9 @@ export class QueryRun {
     });
   }
 
-  #endWithStored({ data, status, ageMs }: Answer): void {
+  #endWithStored({ data, status, ageMs }: Answer, reason: "fresh" | "offline"): void {
     const { follower, logout } = this.services;
-    if (data) follower.answeredFromStore(this.call.request, data);
+    if (data) follower.answeredFromStore(this.call.request, data, reason);
     if (this.#pending) this.#pending.answered = true;
     logout.answered();
     this.#observer?.next({ data, extensions: { gqlcache: { status, ageMs } } });
@@ -118,7 +119,7 @@ export class QueryRun {
     let holdsParts: boolean | undefined;
     let isWhole = true;
     const next = (result: LinkResult) => {
-      holdsParts ??= result.hasNext === true && this.#showsStored();
+      holdsParts ??= result.hasNext === true && this.#overlapsStored(result);
       const whole = parts.add(result);
       isWhole = whole !== undefined;
       if (whole) this.#record(whole);
@@ -145,26 +146,27 @@ export class QueryRun {
     this.#fetch();
   }
 
-  #showsStored(): boolean {
-    const { queries, previews } = this.services;
-    return queries.matching(this.call.request).some((query) => previews.answers(query));
+  #overlapsStored({ data }: LinkResult): boolean {
+    return Boolean(data && this.services.previews.overlaps(asLocal(this.call.request), data));
   }
 
   #record(response: LinkResult): void {
-    const { previews, follower, logout, report } = this.services;
+    const { queries, previews, follower, logout, report } = this.services;
+    const { request, intent } = this.call;
     if (this.#isOutlived) return;
+    if (intent?.page) queries.addPage(intent.page.of, request);
     if (!response.errors?.length) logout.answered();
     else if (this.#pending) previews.refuse(this.#pending);
     const written = this.#put(response).catch(report);
     this.#written = written;
-    follower.answered(this.call.request, response, written, this.#began).catch(report);
+    follower.answered(request, response, written, this.#began).catch(report);
   }
 
   async #put(response: LinkResult): Promise<Written | undefined> {
     const { policies } = this.services;
     const { options, intent } = this.call;
     // Under `keyArgs` with no merge function, the page would take the place of the first.
-    const wouldDisplace = intent?.page === "updateQuery" && policies.hasKeyArgs;
+    const wouldDisplace = intent?.page?.byUpdateQuery && policies.hasKeyArgs;
     const allowed = !wouldDisplace && policies.allow(response.data);
     // With no wait where there need be none, the `put` comes before whatever Apollo does next.
     if (allowed !== true && !(await allowed)) return { stored: false, persisted: false };
@@ -189,7 +191,7 @@ export class QueryRun {
     void this.#lookup.then((answer) => {
       const isAborted = isObject(error) && error.name === "AbortError";
       const isForgiven = this.call.options.offline && !isAborted && this.#canEndWithStored();
-      if (answer && isForgiven) this.#endWithStored(answer);
+      if (answer && isForgiven) this.#endWithStored(answer, "offline");
       else this.#end()?.error(error);
     });
   }

@@ -1,5 +1,7 @@
 import { type DocumentNode, parse } from "graphql";
 import type { Sender } from "../../client.js";
+import { CacheError } from "../../errors.js";
+import { type JsonObject, objectsIn } from "../../json.js";
 import { isRefusal } from "../../retry.js";
 import type { LinkContext } from "../options.js";
 import { responseThrough } from "../send.js";
@@ -32,7 +34,12 @@ export class MutationQueue {
   };
 
   /** Queues a mutation. Apollo gets its result whenever some app has sent it. */
-  add(call: Call): void {
+  add(call: Call, variables: JsonObject): void {
+    if ([...objectsIn(variables)].some((value) => value instanceof Blob)) {
+      const message = "a mutation that uploads a file cannot be queued: the queue keeps only JSON";
+      call.observer.error(new CacheError("invalid_request", message));
+      return;
+    }
     this.#own.add(call);
     const result = this.#resultOf(call).finally(() => this.#own.delete(call));
     void this.services.follower.whileQueued(result);

@@ -1,6 +1,6 @@
 import type { Client } from "../../client.js";
 import { CacheError, ignore } from "../../errors.js";
-import { isObject, type JsonObject, objectsIn, parseObject } from "../../json.js";
+import { isObject, type JsonObject, parseObject } from "../../json.js";
 import type { Policies } from "../../methods/index.js";
 import { type CacheConfig, configOf } from "../internals.js";
 import { type LocalStore, ROOT_QUERY } from "../local/store.js";
@@ -185,13 +185,15 @@ function isPlainSetting(value: unknown): boolean {
   return typeof value === "boolean" || Array.isArray(value);
 }
 
-/** The first object of each type in a result. */
-export function samplesOf(data: unknown): Map<string, JsonObject> {
-  const samples = new Map<string, JsonObject>();
-  for (const object of objectsIn(data)) {
-    const type = object.__typename;
-    if (typeof type === "string" && !samples.has(type)) samples.set(type, object);
-  }
+/** The first object of each type in a result. It runs before the first render, hence no generator. */
+export function samplesOf(
+  data: unknown,
+  samples = new Map<string, JsonObject>(),
+): Map<string, JsonObject> {
+  if (typeof data !== "object" || data === null) return samples;
+  const type = (data as JsonObject).__typename;
+  if (typeof type === "string" && !samples.has(type)) samples.set(type, data as JsonObject);
+  for (const child of Object.values(data)) if (typeof child === "object") samplesOf(child, samples);
   return samples;
 }
 

@@ -37,6 +37,7 @@ export class Previews {
   readonly #pending = new Set<PendingRequest>();
   /** The keys of the requests that the server refused last time. */
   readonly #refused = new Set<string>();
+  #isChangeScheduled = false;
 
   constructor(
     private readonly store: LocalStore,
@@ -65,31 +66,32 @@ export class Previews {
     this.onChange();
   }
 
-  /** Takes out the stored results that are no longer wanted. */
-  keepOnly(isWanted: (key: string) => boolean): void {
-    const pending = new Set([...this.#pending].map(({ key }) => key));
-    const unwanted = this.#fields.keys().filter((key) => !pending.has(key) && !isWanted(key));
-    for (const key of unwanted) this.#withdraw(key);
-    for (const key of this.#refused) if (!isWanted(key)) this.#refused.delete(key);
+  /** Takes out the stored results that no active query or request has a use for. */
+  dropUnwanted(): void {
+    if (this.isEmpty && this.#refused.size === 0) return;
+    const wanted = new Set<string | undefined>([...this.#pending].map(({ key }) => key));
+    for (const [query] of this.queries.list("active")) {
+      wanted.add(this.queries.requestOf(query)?.key);
+    }
+    for (const key of this.#fields.keys()) if (!wanted.has(key)) this.#withdraw(key);
+    for (const key of this.#refused) if (!wanted.has(key)) this.#refused.delete(key);
   }
 
   /** Whether the cache needed stored data to give this result. */
   isUnconfirmed(query: LocalQuery, result: JsonObject): boolean {
     if (this.isEmpty) return false;
     const key = this.queries.requestOf(query)?.key;
-    if (key !== undefined && this.#fields.has(key)) return true;
+    return (key !== undefined && this.#fields.has(key)) || this.overlaps(query, result);
+  }
+
+  /** Whether the cache holds stored data for some field of this result. */
+  overlaps(query: LocalQuery, result: JsonObject): boolean {
     try {
       return this.#fields.areUsedBy(query, result);
     } catch {
       // A read function gave the result a shape that its merge function does not take.
       return false;
     }
-  }
-
-  /** Whether the cache can answer a query only thanks to stored data. */
-  answers(query: LocalQuery): boolean {
-    const result = this.isEmpty ? undefined : this.store.read(query);
-    return result !== undefined && this.isUnconfirmed(query, result);
   }
 
   isRefused(key: string): boolean {
@@ -121,6 +123,7 @@ export class Previews {
       const { key, answered } = pending;
       const isAskedAgain = [...this.#pending].some((other) => other.key === key);
       if ((answered || this.#refused.has(key)) && !isAskedAgain) this.#withdraw(key);
+      this.dropUnwanted();
     });
   }
 
@@ -148,10 +151,20 @@ export class Previews {
     this.onChange();
   }
 
+  /** Waits for the end of the cache's broadcast, and so also tells of it only once. */
+  #scheduleChange(): void {
+    if (this.#isChangeScheduled) return;
+    this.#isChangeScheduled = true;
+    queueMicrotask(() => {
+      this.#isChangeScheduled = false;
+      this.onChange();
+    });
+  }
+
   #hideStored(options: DiffOptions, diff: Diff): Diff {
     // Fragments have an id, and only functions that update the cache read past optimistic layers.
     if (options.id !== undefined || !options.optimistic) return diff;
-    if (options.callback) queueMicrotask(this.onChange);
+    if (options.callback) this.#scheduleChange();
     if (!diff.complete || !diff.result || !this.isUnconfirmed(options, diff.result)) return diff;
     return { result: null, complete: false, ...(diff.dataState && { dataState: "empty" }) };
   }
@@ -160,7 +173,7 @@ export class Previews {
     if (this.store.isOptimistic) return write();
     const pending = this.#answeredBy(options);
     if (this.isEmpty && !pending?.edits.length) return write();
-    const records = this.store.normalize(options);
+    const records = this.#recordsOf(options);
     if (pending) return this.#writeResponse(pending, records, write);
 
     if (options.dataId === "ROOT_MUTATION") {
@@ -169,6 +182,15 @@ export class Previews {
     const written = this.#edit(write);
     this.#fields.confirmScalars(records);
     return written;
+  }
+
+  /** A merge function may need a stored value. Its write must not fail for the link's sake. */
+  #recordsOf(write: WriteOptions): Records {
+    try {
+      return this.store.normalize(write);
+    } catch {
+      return {};
+    }
   }
 
   #answeredBy(write: WriteOptions): PendingRequest | undefined {
@@ -211,7 +233,9 @@ export class Previews {
   #pendingAndShown(): { pending: PendingRequest; query: LocalQuery }[] {
     const shown = new Map<string | undefined, LocalQuery>();
     for (const [query] of this.queries.list("active")) {
-      if (this.answers(query)) shown.set(this.queries.requestOf(query)?.key, query);
+      const result = this.store.read(query);
+      if (!result || !this.isUnconfirmed(query, result)) continue;
+      shown.set(this.queries.requestOf(query)?.key, query);
     }
     return [...this.#pending].flatMap((pending) => {
       const query = shown.get(pending.key);

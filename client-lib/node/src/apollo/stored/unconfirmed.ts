@@ -86,7 +86,8 @@ export class UnconfirmedFields {
   areUsedBy({ query, variables }: LocalQuery, result: JsonObject): boolean {
     if (this.isEmpty) return false;
     const records =
-      this.#normalized.get(result) ?? this.store.normalize({ query, variables, result });
+      this.#normalized.get(result) ??
+      this.store.normalize({ query, variables, dataId: ROOT_QUERY, result });
     this.#normalized.set(result, records);
     return this.#within(records).some(([, , value, { before }]) => !covers(before, value));
   }

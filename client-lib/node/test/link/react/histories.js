@@ -27,10 +27,7 @@ async function firstDifference(daemon, history) {
   try {
     for (const step of history) {
       const [expected, actual] = await Promise.all([plain.play(step), linked.play(step)]);
-      // The one lasting difference: stored data stays beside the error of a server that is down.
-      actual.screens = actual.screens.map((screen, index) =>
-        expected.screens[index] === "(HTTP 503)" ? screen.replace(/.*(?=\(HTTP 503)/, "") : screen,
-      );
+      allowForOutages(actual, expected);
       const { sent, ...seen } = actual;
       assert.deepEqual({ ...seen, sent: expected.sent }, expected);
       assert.ok(sent.length <= expected.sent.length, `sent ${sent}, and not ${expected.sent}`);
@@ -40,6 +37,20 @@ async function firstDifference(daemon, history) {
     throw error;
   } finally {
     for (const { desktop } of [plain, linked]) desktop.close();
+  }
+}
+
+/**
+ * The one lasting difference: stored data stays beside the error of a server that is down. Apollo 3
+ * calls `onError` again whenever that data changes.
+ */
+function allowForOutages(actual, expected) {
+  actual.screens = actual.screens.map((screen, index) =>
+    expected.screens[index] === "(HTTP 503)" ? screen.replace(/.*(?=\(HTTP 503)/, "") : screen,
+  );
+  const isRepeat = (text) => text.endsWith("failed: HTTP 503") && !expected.heard.includes(text);
+  if (expected.screens.includes("(HTTP 503)")) {
+    actual.heard = actual.heard.filter((text) => !isRepeat(text));
   }
 }
 

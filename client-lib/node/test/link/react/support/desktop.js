@@ -19,7 +19,7 @@ export class Desktop {
   failWith;
   apps = new Set();
   #namespace = `desktop-${++namespaces}`;
-  /** While answers are held back, what sends each. */
+  /** What sends each answer that the latest `hold` has kept back. */
   #held;
   #isHeld = () => false;
   #quietTurns = 0;
@@ -41,8 +41,8 @@ export class Desktop {
   }
 
   /** Starts an app. `open` is for `connect`; the other options are those of `App`. */
-  launch({ open, ...options } = {}) {
-    const app = new App(this, this.daemon && this.connect(open), options);
+  launch({ open, connection = this.daemon && this.connect(open), ...options } = {}) {
+    const app = new App(this, connection, options);
     this.apps.add(app);
     return app;
   }

@@ -1,6 +1,6 @@
 // The steps of a random history: how each is made up, and how it is played.
 import { offsetLimitPagination, relayStylePagination } from "@apollo/client/utilities/index.js";
-import { hooks, outcome, print } from "./app.js";
+import { hooks, isApollo3, outcome, print } from "./app.js";
 import * as api from "./library.js";
 
 const QUERIES = {
@@ -47,6 +47,9 @@ export function historyFor(seed) {
   const watchPolicy = () => oneOf(policy(), policy(), "cache-and-network");
   const mount = () => ["mount", oneOf(...names), watchPolicy(), errorPolicy()];
   const query = () => ["query", oneOf(...names), policy(), errorPolicy()];
+  // Apollo 3 lays a deferred list over the cached one by position, and so keeps what has left it.
+  const mayShrink = !(isApollo3 && names.includes("deferred"));
+  const serverChanges = ["title", "add", mayShrink ? "remove" : "title", "others"];
   const makers = [
     mount,
     mount,
@@ -60,7 +63,7 @@ export function historyFor(seed) {
     () => ["add", word(), oneOf("append", "append", "evictList"), oneOf(true, false)],
     () => ["remove", id(), oneOf("filterOut", "evict")],
     () => ["editLocally", id(), word()],
-    () => ["changeServer", oneOf("title", "add", "remove", "others"), id(), word()],
+    () => ["changeServer", oneOf(...serverChanges), id(), word()],
     () => ["fail", oneOf("Book.blurb", "Query.books", "Mutation.add", 503, 401, null, null, null)],
     () => ["relaunch"],
     () => ["relaunch"],
