@@ -11,7 +11,7 @@ const LAYERS = [
   "client",
   "session retry",
   "methods",
-  "errors json timers version",
+  "errors json options timers version",
 ].map((row) => row.split(" "));
 
 const files = readdirSync("src", { recursive: true }).filter((name) => name.endsWith(".ts"));

@@ -2,24 +2,9 @@ import { type Exchange, formatDocument, type Operation, stringifyDocument } from
 import type { Client } from "../client.js";
 import type { CacheError } from "../errors.js";
 import type { Operation as SharedOperation } from "../methods/index.js";
+import type { OperationOptions } from "../options.js";
 
-/** What the exchange takes for all operations, and `context.gqlcache` for one. */
-export interface OperationOptions {
-  /** Leave the shared cache out: read nothing from it, store nothing, follow nothing. */
-  skip?: boolean;
-  /** Answer a fresh hit with no request at all, and share one request among apps that miss. */
-  cacheFirst?: boolean;
-  /** If the server cannot be reached, end with the stored result rather than the error. */
-  offline?: boolean;
-  /** With `cacheFirst`: older data is shown, but fetched again. */
-  maxAgeMs?: number;
-  /** How long the result stays fresh. */
-  ttlMs?: number;
-  /** How long after that it is still shown. */
-  staleMs?: number;
-  /** `false` keeps the result off the disk; `true` persists it even if it is paginated. */
-  persist?: boolean;
-}
+export type { OperationOptions };
 
 /** The options of `gqlcacheExchange`. */
 export interface ExchangeOptions extends OperationOptions {
