@@ -69,6 +69,7 @@ fn run(daemon: &Daemon) {
             }
         }));
         if is_round {
+            tracing::debug!(took = ?began.elapsed(), "upkeep is done");
             next_round = Instant::now() + interval;
         }
     }

@@ -1,17 +1,16 @@
 //! The daemon's side of socket activation, readiness, the journal, and exiting when idle.
 
+use std::fs;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::{UnixDatagram, UnixListener};
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
-use std::{fs, thread};
 
 use gqlcache_tests::{PATIENCE, binary, wait_until};
 use rustix::process::Signal;
 use tempfile::TempDir;
 
-use crate::support::{App, Process, assert_mentions};
+use crate::support::{App, Process, assert_mentions, note};
 
 #[test]
 fn the_first_client_starts_it_and_systemd_hears_of_its_start_and_stop() {
@@ -59,7 +58,11 @@ fn it_exits_when_idle_but_never_with_a_client_and_the_next_client_loses_nothing(
     let mut daemon = activate(&listener, dir.path(), &["--idle-exit", "50ms"]);
     let mut app = app.opening("notes");
     app.save(1, "one");
-    thread::sleep(Duration::from_millis(500));
+    // The daemon's own timer tells when several times its idle time has passed.
+    app.call("open", r#"{"namespace": "notes", "ttlMs": 300}"#);
+    app.call("watch", note(2, ""));
+    app.save(2, "brief");
+    while !app.line().unwrap().contains(r#""miss""#) {}
     assert_eq!(app.text(1).unwrap(), "one");
     drop(app);
     assert!(daemon.wait().success());

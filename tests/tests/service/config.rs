@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use crate::support::{App, MIB, Process, assert_mentions, root};
 
+const BAD_CONFIGURATION: i32 = 78;
 const SAMPLE: &str =
     "# Größe\nlog = \"info\"\n\n[disk]\nlimit = \"512MiB\"\nabandon_after = \"7d\"\n";
 
@@ -77,6 +78,14 @@ fn the_manuals_example_is_valid_and_shows_the_default_sizes() {
     assert_eq!((&given["memory"], &given["disk"]), (&default["memory"], &default["disk"]));
 }
 
+#[test]
+fn the_units_do_not_restart_after_a_mistake() {
+    for scope in ["system", "user"] {
+        let unit = fs::read_to_string(root().join(format!("systemd/{scope}/gqlcached.service")));
+        assert_mentions(&unit.unwrap(), &format!("RestartPreventExitStatus={BAD_CONFIGURATION}"));
+    }
+}
+
 fn status(daemon: &Daemon) -> Value {
     App::connect(&daemon.socket()).call("status", "{}")
 }
@@ -84,5 +93,8 @@ fn status(daemon: &Daemon) -> Value {
 fn refusal(daemon: &Daemon) -> String {
     let mut command = Command::new(binary("gqlcached"));
     command.args(["--socket", "socket", "--data-dir", "data", "--config", "config.toml"]);
-    Process::refusal(command.current_dir(daemon.dir()))
+    let message = Process::failure(command.current_dir(daemon.dir()), BAD_CONFIGURATION);
+    assert_eq!(Process::failure(command.arg("--check-config"), BAD_CONFIGURATION), message);
+    assert_eq!(message.lines().count(), 1, "{message}");
+    message
 }

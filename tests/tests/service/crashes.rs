@@ -1,13 +1,12 @@
 //! `kill -9`, and what a power cut can leave behind.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
 use std::{fs, thread};
 
 use gqlcache_tests::{Daemon, wait_until};
 use serde_json::{Value, json};
 
-use crate::support::{App, KIB, files, is_on_disk, noise, random, rounds, snapshot};
+use crate::support::{App, KIB, files, is_on_disk, noise, random, restore, rounds, snapshot};
 
 const ORDER: &str = "query($id: Int) { order(id: $id) { id turn lines { id turn text } } }";
 const WRITERS: usize = 4;
@@ -26,18 +25,18 @@ fn kill_9_loses_no_acknowledged_write_and_leaves_none_half_applied() {
                 let app = writer.app(&daemon);
                 scope.spawn(|| writer.write_until_cut_off(app, &acknowledged));
             }
-            wait_until("the writers are under way", || acknowledged.load(Relaxed) > before);
-            thread::sleep(Duration::from_micros(random(kill) % 150_000));
+            let enough = before + 1 + random(kill) as usize % 100;
+            wait_until("the writers are under way", || acknowledged.load(Relaxed) >= enough);
             daemon.kill();
         });
         daemon.restart();
         if kill % 4 == 0 {
-            // Once more, while it recovers its databases.
+            // Once more, when it has recovered one database and may be in the middle of the other.
             let apps = [0, 1].map(|n| (n, App::connect(&daemon.socket())));
             apps.iter().for_each(|(n, app)| {
                 app.send("open", json!({"namespace": namespace(*n)})).unwrap()
             });
-            thread::sleep(Duration::from_micros(random(kill) % 10_000));
+            apps.into_iter().next().unwrap().1.response().unwrap();
             daemon.restart();
         }
         writers.iter_mut().for_each(|writer| writer.check(&daemon, kill));
@@ -58,10 +57,7 @@ fn a_purge_holds_even_if_a_power_cut_brings_its_files_back() {
     assert!(!is_on_disk(&daemon.data_dir(), "private"));
 
     // Only the new epoch is synced, so the removals may be lost.
-    for (file, bytes) in before {
-        fs::create_dir_all(file.parent().unwrap()).unwrap();
-        fs::write(file, bytes).unwrap();
-    }
+    restore(&before);
     daemon.restart();
     let mut app = App::connect(&daemon.socket());
     assert_eq!(app.call("open", json!({"namespace": "account"}))["epoch"], 1);

@@ -1,6 +1,7 @@
 //! What the tests share.
 
 mod app;
+mod faults;
 mod process;
 mod tmpfs;
 
@@ -10,7 +11,8 @@ use std::io::Write as _;
 use std::path::{Path, PathBuf};
 
 pub use app::{App, NOTE, note};
-pub use process::{Process, gqlcached, memory, run};
+pub use faults::Faults;
+pub use process::{Process, gqlcached, memory, run, threads};
 pub use tmpfs::Tmpfs;
 
 pub const KIB: usize = 1 << 10;
@@ -71,6 +73,14 @@ pub fn files(dir: &Path) -> Vec<PathBuf> {
 /// Every file under a folder, with its contents. A running daemon may remove one meanwhile.
 pub fn snapshot(dir: &Path) -> Vec<(PathBuf, Vec<u8>)> {
     files(dir).into_iter().filter_map(|file| Some((file.clone(), fs::read(file).ok()?))).collect()
+}
+
+/// Writes the files of a [`snapshot`] back.
+pub fn restore(snapshot: &[(PathBuf, Vec<u8>)]) {
+    for (file, bytes) in snapshot {
+        fs::create_dir_all(file.parent().unwrap()).unwrap();
+        fs::write(file, bytes).unwrap();
+    }
 }
 
 /// Whether any file under a folder holds `text`.

@@ -38,6 +38,10 @@ pub fn memory(pid: u32, field: &str) -> usize {
     line.split_whitespace().nth(1).unwrap().parse::<usize>().unwrap() * super::KIB
 }
 
+pub fn threads(pid: u32) -> usize {
+    fs::read_dir(format!("/proc/{pid}/task")).unwrap().count()
+}
+
 impl Process {
     pub fn spawn(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
@@ -59,8 +63,14 @@ impl Process {
     /// What a daemon that must refuse to start says.
     #[track_caller]
     pub fn refusal(command: &mut Command) -> String {
+        Self::failure(command, 1)
+    }
+
+    /// What a program says that must exit with `code`.
+    #[track_caller]
+    pub fn failure(command: &mut Command, code: i32) -> String {
         let mut process = Self::spawn(command);
-        assert_eq!(process.wait().code(), Some(1), "{}", process.log());
+        assert_eq!(process.wait().code(), Some(code), "{}", process.log());
         process.log()
     }
 
