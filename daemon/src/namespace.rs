@@ -172,22 +172,19 @@ impl Namespace {
     }
 
     fn epoch(&self, state: &mut State) -> Result<u64, Error> {
-        let epoch = state.epoch.map_or_else(|| self.dir.epoch(), Ok);
+        if let Some(epoch) = state.epoch {
+            return Ok(epoch);
+        }
+        let epoch = self.dir.epoch();
         let epoch = epoch.map_err(|error| storage_error("cannot read the namespace", error))?;
-        state.epoch = Some(epoch);
-        Ok(epoch)
+        // A crash in the middle of a purge leaves the queue of an earlier epoch behind.
+        self.dir.remove_queues_before(epoch).map_err(unfinished_purge)?;
+        Ok(*state.epoch.insert(epoch))
     }
 
     fn queue<'a>(&self, state: &'a mut State) -> Result<&'a mut Queue, Error> {
         let epoch = self.epoch(state)?;
-        let queue = match state.queue.take() {
-            Some(queue) => queue,
-            None => {
-                self.dir.remove_queues_before(epoch).map_err(unfinished_purge)?;
-                Queue::new(QueueDir::new(&self.dir, epoch))
-            }
-        };
-        let queue = state.queue.insert(queue);
+        let queue = state.queue.get_or_insert_with(|| Queue::new(QueueDir::new(&self.dir, epoch)));
         queue.refresh()?;
         Ok(queue)
     }

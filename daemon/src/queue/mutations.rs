@@ -57,8 +57,11 @@ impl Queue {
     /// Reads the files if need be, and takes back a claim that has timed out.
     pub fn refresh(&mut self) -> Result<()> {
         if self.items.is_outdated {
+            let was_empty = self.is_empty();
             self.items.read().map_err(|error| storage_error("cannot read the queue", error))?;
-            self.note_change(None);
+            if !(was_empty && self.is_empty()) {
+                self.note_change(None);
+            }
         }
         if self.claims.lapse_if(|claim| claim.deadline <= Instant::now()) {
             self.note_change(None);

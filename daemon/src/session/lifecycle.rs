@@ -1,11 +1,12 @@
 //! The daemon's own state, and ending it. None of these needs an open cache.
 
-use gqlcache_protocol::{Done, Error, ErrorKind, Health, Proof, Prove, Stop, socket};
+use gqlcache_protocol::{Done, Error, ErrorKind, Health, Incident, Proof, Prove, Stop, socket};
 use semver::Version;
 
 use super::Result;
 use crate::context::{Context, Mode, RELEASE};
 use crate::platform;
+use crate::storage::now_ms;
 use crate::translate::storage_error;
 use crate::user::User;
 
@@ -14,17 +15,29 @@ pub fn health(user: &User) -> Result<Health> {
     let mut queues = Vec::new();
     let namespaces = user.dir.namespaces();
     for dir in namespaces.map_err(|error| storage_error("cannot list the queues", error))? {
-        user.namespace(dir.clone()).with_queue(|queue| {
+        let name_in_caches = || {
+            let caches = dir.caches().unwrap_or_default();
+            let manifest = caches.iter().find_map(|cache| cache.manifest().ok()?);
+            manifest.map(|manifest| manifest.namespace).unwrap_or_default()
+        };
+        let read = user.namespace(dir.clone()).with_queue(|queue| {
             if !queue.is_empty() {
-                let from_caches =
-                    || dir.caches().ok()?.iter().find_map(|cache| cache.manifest().ok()?);
-                let name = queue.namespace().map(str::to_owned);
-                let name = name.or_else(|| Some(from_caches()?.namespace)).unwrap_or_default();
+                let name = queue.namespace().map_or_else(name_in_caches, str::to_owned);
                 queues.push(queue.summary(&name));
                 incidents.extend(queue.incidents(&name));
             }
             Ok(())
-        })?;
+        });
+        if let Err(error) = read {
+            let kind = "unreadable_queue".to_owned();
+            incidents.push(Incident::new(
+                now_ms(),
+                name_in_caches(),
+                String::new(),
+                kind,
+                error.message,
+            ));
+        }
     }
     queues.sort_by(|a, b| a.namespace.cmp(&b.namespace));
     incidents.sort_by_key(|incident| incident.at_ms);

@@ -68,7 +68,9 @@ pub fn open_read_only(options: &Options, path: &Path) -> Result<DB, Failure> {
     for file in &children {
         io::copy(&mut File::open(file)?, &mut io::sink())?;
     }
-    let mut words = error.as_ref().split(|c: char| !(c.is_alphanumeric() || ".-".contains(c)));
+    // RocksDB looks for a missing table under LevelDB's name too, and reports that one.
+    let message = error.as_ref().replace(".ldb", ".sst");
+    let mut words = message.split(|c: char| !(c.is_alphanumeric() || ".-".contains(c)));
     let is_needed = |name: &str| is_table(name) || name.starts_with("MANIFEST-");
     match words.find(|name| is_needed(name) && !has_file(&children, name)) {
         Some(name) => Err(Failure::Damage(format!("its file {name} is missing"))),

@@ -4,14 +4,15 @@
 //! evicted. So only the named values, which exist nowhere else, go into the new database.
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::Path;
+use std::{fs, io};
 
 use rocksdb::{
     DB, IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteBatchIterator,
 };
 
 use super::damage::{self, Failure};
+use super::layout::{CacheDir, Manifest};
 use super::{files, wal};
 
 /// What the keys of named values start with, in the engine's format.
@@ -19,6 +20,27 @@ const VALUE_PREFIX: &[u8] = b"v";
 
 pub fn is_named_value(key: &[u8]) -> bool {
     key.starts_with(VALUE_PREFIX)
+}
+
+impl CacheDir {
+    /// Takes a database out of use, if there is one, and records why. The next opening salvages it.
+    pub fn set_database_aside(
+        &self,
+        epoch: u64,
+        manifest: &Manifest,
+        damage: &str,
+    ) -> io::Result<()> {
+        let (path, damaged) = (self.database(epoch), self.damaged_database(epoch));
+        if damaged.try_exists()? || !path.try_exists()? {
+            return Ok(());
+        }
+        files::rename(&path, &damaged)?;
+        let detail = format!(
+            "The cache is corrupt: {damage}. Its cached data is discarded. Named values are kept as far as they can be read."
+        );
+        self.record_incident(manifest, "corrupt_database", detail);
+        Ok(())
+    }
 }
 
 /// Makes a database at `to` with the named values of the one at `from`, and removes that one. If it

@@ -58,8 +58,8 @@ fn damage_anywhere_in_the_log_is_reported_and_revives_nothing() {
     daemon.kill();
 
     let files = snapshot(&daemon.data_dir());
-    let (log, bytes) =
-        files.iter().find(|(file, _)| file.extension().is_some_and(|end| end == "log")).unwrap();
+    let logs = files.iter().filter(|(file, _)| file.extension().is_some_and(|end| end == "log"));
+    let (log, bytes) = logs.max_by_key(|(_, bytes)| bytes.len()).unwrap();
     // The empty record at the very end holds nothing to lose.
     for at in (0..bytes.len() - 19).step_by(rounds(29, 1)) {
         fs::remove_dir_all(daemon.data_dir()).unwrap();

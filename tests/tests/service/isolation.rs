@@ -35,6 +35,8 @@ fn no_method_shows_or_changes_another_users_cache() {
     owner.call("modify", json!({"id": "Note:1", "set": {"text": "secret draft"}, "layer": "l"}));
     let wanted = json!({"query": "{ wanted }", "lease": "onMiss"});
     let lease = owner.call("get", &wanted)["lease"].take();
+    let mutation = json!({"query": "mutation secretMutation { a }"});
+    let queued = owner.call("enqueue", mutation)["id"].take();
     let key = owner.call("entries", "{}")["entries"][0]["key"].take();
     let before = owner.call("extract", json!({"optimistic": true}));
 
@@ -44,14 +46,15 @@ fn no_method_shows_or_changes_another_users_cache() {
     assert_eq!(status["apps"].as_array().unwrap().len(), 1);
     assert!(status["disk"]["bytes"].as_u64().unwrap() < KIB as u64, "{status}");
 
-    let requests = every_request(&key, &lease);
+    let requests = every_request(&key, &lease, &queued);
     let methods = other.call("hello", "{}")["capabilities"].take();
-    let methods: BTreeSet<_> =
-        methods.as_array().unwrap().iter().filter_map(Value::as_str).collect();
+    let capabilities = methods.as_array().unwrap().iter().filter_map(Value::as_str);
+    let methods: BTreeSet<_> = capabilities.filter(|name| !name.contains('.')).collect();
     assert_eq!(requests.iter().map(|(method, _)| *method).collect::<BTreeSet<_>>(), methods);
     for (method, params) in requests {
         let response = other.ask(method, params).unwrap();
-        assert_eq!(response.get("result").is_some(), method != "entry", "{method}: {response}");
+        let is_refused = ["entry", "recentRequest", "stop", "prove"].contains(&method);
+        assert_eq!(response.get("error").is_some(), is_refused, "{method}: {response}");
         assert!(!response.to_string().contains("secret"), "{method}: {response}");
     }
     wait_until("the monitor has heard of the purge", || {
@@ -63,6 +66,7 @@ fn no_method_shows_or_changes_another_users_cache() {
 
     assert_eq!(owner.call("extract", json!({"optimistic": true})), before);
     assert_eq!(owner.call("getValue", json!({"name": "v"}))["value"], "secret value");
+    assert_eq!(owner.call("queue", "{}")["waiting"], 1);
     assert_eq!(owner.notifications, [] as [Value; 0]);
     assert_eq!(app(&daemon, OWNER).call("get", note(1, ""))["status"], "hit");
     assert_eq!(App::open(&daemon, "notes").text(1), None, "root is a user like any other");
@@ -109,18 +113,30 @@ fn a_users_own_daemon_refuses_others_even_if_its_socket_is_opened_up() {
 }
 
 /// One request for each method, all naming what the owner has: first reads, and then writes.
-fn every_request(key: &Value, lease: &Value) -> Vec<(&'static str, Value)> {
+fn every_request(key: &Value, lease: &Value, queued: &Value) -> Vec<(&'static str, Value)> {
     let query = json!({"query": NOTE, "variables": {"id": 1}, "optimistic": true});
     let fragment = "fragment F on Note { text }";
     let (id, name) = (json!({"id": "Note:1"}), json!({"name": "v"}));
     let bare = ["hello", "monitor", "status", "caches", "size", "stats", "logs", "entries"];
     let mut requests = Vec::from(bare.map(|method| (method, json!({}))));
+    let also_bare = ["health", "queue", "claim", "space", "objects", "values", "stop"];
+    requests.extend(also_bare.map(|method| (method, json!({}))));
     requests.extend(
-        ["get", "watch", "prepare", "explain", "readQuery"].map(|method| (method, query.clone())),
+        ["get", "peek", "watch", "prepare", "explain", "readQuery"]
+            .map(|method| (method, query.clone())),
     );
-    requests.extend(["object", "retain", "release"].map(|method| (method, id.clone())));
+    requests.extend(["object", "matches", "retain", "release"].map(|method| (method, id.clone())));
     requests.extend([
         ("entry", json!({"key": key})),
+        ("entryStatus", json!({"keys": [key]})),
+        ("recentRequest", json!({"key": "0".repeat(32)})),
+        ("prove", json!({"nonce": "n"})),
+        ("removeEntry", json!({"key": key})),
+        ("editList", json!({"fieldName": "notes", "remove": ["Note:1"]})),
+        ("enqueue", json!({"query": "mutation { b }"})),
+        ("complete", json!({"lease": lease})),
+        ("retry", json!({"id": queued})),
+        ("dismiss", json!({"id": queued})),
         ("extract", json!({"optimistic": true})),
         ("getValue", name.clone()),
         ("identify", json!({"object": {"__typename": "Note", "id": 1}})),

@@ -1,23 +1,21 @@
 //! One cache's database. It is opened when it is needed, and again after the disk has failed.
 
-use std::io;
+mod store;
+mod sync;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use gqlcache_engine::{Edit, Error, Result, Store, Visit};
+use gqlcache_engine::{Error, Result};
 use parking_lot::{Mutex, RwLock};
-use rocksdb::{
-    DB, DEFAULT_COLUMN_FAMILY_NAME, FlushOptions, ReadOptions, WriteBatch, WriteOptions,
-};
+use rocksdb::{DB, FlushOptions};
+pub use sync::SyncPoint;
 
 use super::damage::Failure;
-use super::files;
 use super::handle::{Handle, IfAbsent};
-use super::layout::{CacheDir, Manifest, NAMESPACE_DEPTH};
-use super::salvage::is_named_value;
+use super::layout::{CacheDir, Manifest};
 use super::tuning::Tuning;
-use crate::platform;
 
 /// After a failure, writes are tried again this much later, if this much room is free.
 const RETRY_AFTER: Duration = Duration::from_secs(1);
@@ -26,12 +24,6 @@ const ROOM_TO_RESUME: u64 = 2 << 20;
 /// Its clones are the same database.
 #[derive(Clone)]
 pub struct Database(Arc<Shared>);
-
-/// The writes that a database had taken at some moment.
-pub struct SyncPoint {
-    database: Database,
-    writes: u64,
-}
 
 struct Shared {
     dir: CacheDir,
@@ -121,10 +113,6 @@ impl Database {
         self.0.written.swap(0, Relaxed)
     }
 
-    pub fn sync_point(&self) -> SyncPoint {
-        SyncPoint { database: self.clone(), writes: self.0.writes.load(SeqCst) }
-    }
-
     /// Writes the buffer out, which also frees the log that backs it.
     pub fn flush(&self) {
         if self.buffered() > 0 {
@@ -196,119 +184,6 @@ impl Database {
             work(&handle);
             drop((handle, borrowed));
         }
-    }
-
-    fn read(&self, read: impl FnOnce(&DB) -> Result<(), rocksdb::Error>) -> Result<()> {
-        let mut state = self.0.state.lock();
-        let Some(handle) = self.0.open(&mut state, IfAbsent::Skip)? else { return Ok(()) };
-        let Err(error) = read(&handle) else { return Ok(()) };
-        // Opening it again shows whether a file has gone.
-        drop(handle);
-        self.0.close(&mut state);
-        Err(match Failure::from(error) {
-            Failure::Fault(cause) => storage_error(&cause),
-            damage => self.0.fail(damage),
-        })
-    }
-}
-
-impl SyncPoint {
-    /// Blocks until these writes would outlast a power cut. Those who wait together share one sync.
-    pub fn wait(&self) -> Result<()> {
-        let shared = &self.database.0;
-        let mut synced_folders = shared.syncing.lock();
-        if shared.synced_writes.load(SeqCst) >= self.writes {
-            return Ok(());
-        }
-        let mut state = shared.state.lock();
-        // A purge may have come first, and left nothing to sync.
-        if shared.synced_writes.load(SeqCst) >= self.writes {
-            return Ok(());
-        }
-        let (epoch, writes) = (state.epoch, shared.writes.load(SeqCst));
-        let handle = shared.writable(&mut state)?;
-        let borrowed = shared.borrowed.read();
-        drop(state);
-
-        let mut sync = || -> Result<(), Failure> {
-            // Damage to the log's last record looks like a torn tail, so an empty one follows.
-            handle.write(WriteBatch::default())?;
-            handle.flush_wal(true)?;
-            let path = shared.dir.database(epoch);
-            if *synced_folders != Some(epoch) {
-                files::sync_dirs(&path, NAMESPACE_DEPTH + 2)?;
-                *synced_folders = Some(epoch);
-            }
-            Ok(platform::flush_drive(&path)?)
-        };
-        let synced = sync().map_err(|failure| shared.fail(failure));
-        drop((handle, borrowed));
-        synced?;
-        shared.synced_writes.fetch_max(writes, SeqCst);
-        Ok(())
-    }
-}
-
-impl Store for Database {
-    fn get(&self, keys: &[&[u8]], found: &mut dyn FnMut(usize, &[u8])) -> Result<()> {
-        self.read(|db| {
-            let values = match (keys, db.cf_handle(DEFAULT_COLUMN_FAMILY_NAME)) {
-                ([_, _, ..], Some(family)) => {
-                    db.batched_multi_get_cf(family, keys, keys.is_sorted())
-                }
-                _ => keys.iter().map(|key| db.get_pinned(key)).collect(),
-            };
-            for (at, value) in values.into_iter().enumerate() {
-                if let Some(value) = value? {
-                    found(at, &value);
-                }
-            }
-            Ok(())
-        })
-    }
-
-    fn scan(&self, prefix: &[u8], after: &[u8], visit: &mut Visit<'_>) -> Result<()> {
-        self.read(|db| {
-            let mut options = ReadOptions::default();
-            options.set_iterate_range(rocksdb::PrefixRange(prefix));
-            options.fill_cache(false);
-            let mut cursor = db.raw_iterator_opt(options);
-            cursor.seek(prefix.max(after));
-            while cursor.item().is_some_and(|(key, value)| key == after || visit(key, value)) {
-                cursor.next();
-            }
-            cursor.status()
-        })
-    }
-
-    fn write(&self, edits: &[Edit]) -> Result<()> {
-        let mut batch = WriteBatch::default();
-        for edit in edits {
-            match edit {
-                Edit::Put(key, value) => batch.put(key, value),
-                Edit::Delete(key) => batch.delete(key),
-                Edit::Clear(space) => batch.delete_range([*space], [space + 1]),
-            }
-        }
-        let (shared, size) = (&self.0, batch.size_in_bytes() as u64);
-        let mut state = shared.state.lock();
-        let handle = shared.writable(&mut state)?;
-        // Records come in order, so each is inserted near the last.
-        let mut options = WriteOptions::default();
-        options.set_memtable_insert_hint_per_batch(true);
-        handle.write_opt(batch, &options).map_err(|error| shared.fail(error.into()))?;
-        for edit in edits {
-            // Said twice, the deletion of a named value holds even if its record in the log is damaged.
-            if let Edit::Delete(key) = edit
-                && is_named_value(key)
-            {
-                handle.delete(key).ok();
-            }
-        }
-        shared.writes.fetch_add(1, SeqCst);
-        shared.written.fetch_add(size, Relaxed);
-        shared.set_buffered(handle.buffered().max(1));
-        Ok(())
     }
 }
 
@@ -390,27 +265,6 @@ impl Shared {
                 error
             }
         }
-    }
-}
-
-impl CacheDir {
-    /// Takes a database out of use, if there is one, and records why. The next opening salvages it.
-    pub fn set_database_aside(
-        &self,
-        epoch: u64,
-        manifest: &Manifest,
-        damage: &str,
-    ) -> io::Result<()> {
-        let (path, damaged) = (self.database(epoch), self.damaged_database(epoch));
-        if damaged.try_exists()? || !path.try_exists()? {
-            return Ok(());
-        }
-        files::rename(&path, &damaged)?;
-        let detail = format!(
-            "The cache is corrupt: {damage}. Its cached data is discarded. Named values are kept as far as they can be read."
-        );
-        self.record_incident(manifest, "corrupt_database", detail);
-        Ok(())
     }
 }
 
