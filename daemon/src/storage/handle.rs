@@ -17,8 +17,6 @@ pub struct Handle {
     db: DB,
     /// Why it could be opened for reading only.
     pub write_fault: Option<String>,
-    /// What its write buffer takes when it is empty.
-    empty_buffer_bytes: usize,
     tuning: Arc<Tuning>,
 }
 
@@ -57,13 +55,12 @@ impl Handle {
             Err(error) => return Err(Failure::Fault(error.into())),
         };
         tuning.totals.open.fetch_add(1, Relaxed);
-        let empty_buffer_bytes = property(&db, CUR_SIZE_ACTIVE_MEM_TABLE);
-        Ok(Some(Self { db, write_fault, empty_buffer_bytes, tuning: Arc::clone(tuning) }))
+        Ok(Some(Self { db, write_fault, tuning: Arc::clone(tuning) }))
     }
 
-    /// How many bytes a flush would free.
-    pub fn buffered(&self) -> usize {
-        property(&self.db, CUR_SIZE_ACTIVE_MEM_TABLE).saturating_sub(self.empty_buffer_bytes)
+    /// The size of the write buffer that is being filled.
+    pub fn buffer_bytes(&self) -> usize {
+        property(&self.db, CUR_SIZE_ACTIVE_MEM_TABLE)
     }
 
     pub fn is_flushing(&self) -> bool {

@@ -35,14 +35,15 @@ fn with_no_thread_to_be_had_clients_are_served_and_the_disk_waits() {
 
 #[test]
 fn a_hundred_caches_in_use_keep_their_databases_open() {
-    let (daemon, faults) = (Daemon::builder().stopped(), Faults::new());
+    let (daemon, faults) =
+        (Daemon::builder().config("upkeep.interval = \"1h\"").stopped(), Faults::new());
     let _process = Process::ready(&mut faults.command(&daemon));
     let mut apps: Vec<_> = (0..100).map(|n| App::open(&daemon, &n.to_string())).collect();
     apps.iter_mut().for_each(|app| app.save(0, "first"));
-    let tables_and_logs = || faults.calls().iter().filter(|call| *call == "fdatasync").count();
-    let before = tables_and_logs();
+    let syncs = || faults.calls().iter().filter(|call| *call == "fdatasync").count();
+    let before = syncs();
     (1..4).for_each(|id| apps.iter_mut().for_each(|app| app.save(id, "more")));
-    assert_eq!(tables_and_logs(), before, "a database was flushed or opened again");
+    assert_eq!(syncs(), before, "a database was flushed or opened again");
 }
 
 #[test]

@@ -64,7 +64,8 @@ fn clients_try_the_variable_then_the_users_socket_then_the_systems() {
     assert_eq!(found(""), "/run/user/0/gqlcache/socket");
     assert_eq!(found("/run/named"), "/run/named");
     user.stop(Signal::KILL);
-    assert_eq!(found(""), "/run/gqlcache/socket");
+    let status = command("gqlcache").arg("status").output().unwrap().status;
+    assert!(!status.success(), "apps stay with the user's daemon while it is down");
 }
 
 #[test]

@@ -40,7 +40,7 @@ struct Shared {
     /// How many writes there have been, and how many of them are synced.
     writes: AtomicU64,
     synced_writes: AtomicU64,
-    /// The size of the write buffer.
+    /// How many bytes a flush would free.
     buffered: AtomicUsize,
     /// The bytes written since somebody last asked.
     written: AtomicU64,

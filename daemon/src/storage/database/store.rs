@@ -10,6 +10,9 @@ use crate::storage::damage::Failure;
 use crate::storage::handle::IfAbsent;
 use crate::storage::salvage::is_named_value;
 
+/// Roughly what a write buffer takes for each record, besides its key and value.
+const INDEX_BYTES: usize = 32;
+
 impl Store for Database {
     fn get(&self, keys: &[&[u8]], found: &mut dyn FnMut(usize, &[u8])) -> Result<()> {
         self.read(|db| {
@@ -68,7 +71,10 @@ impl Store for Database {
         }
         shared.writes.fetch_add(1, SeqCst);
         shared.written.fetch_add(size, Relaxed);
-        shared.set_buffered(handle.buffered().max(1));
+        // RocksDB's figure includes what even an empty buffer takes, which no flush would free. But
+        // only its figure shows when it has begun a new buffer.
+        let added = size as usize + edits.len() * INDEX_BYTES;
+        shared.set_buffered((self.buffered() + added).min(handle.buffer_bytes()).max(1));
         Ok(())
     }
 }
