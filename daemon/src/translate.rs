@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use gqlcache_engine as engine;
 use gqlcache_protocol::{
-    Answer, Cause, EntryInfo, Error, ErrorKind, Get, Json, OperationKind, Reason, Status, Written,
+    Answer, Cause, EntryInfo, Error, ErrorKind, Get, Invalidate, Json, OperationKind, Reason,
+    Status, Written,
 };
 
 pub fn error(error: engine::Error) -> Error {
@@ -40,6 +41,16 @@ pub fn lookup(get: &Get) -> engine::Lookup<'_> {
         operation_name: operation_name.as_deref(),
         variables: text(variables),
         optimistic: *optimistic,
+    }
+}
+
+pub fn invalidate(invalidate: &Invalidate) -> engine::Invalidate<'_> {
+    engine::Invalidate {
+        operation: invalidate.operation_name.as_deref(),
+        typename: invalidate.type_name.as_deref(),
+        id: invalidate.id.as_deref(),
+        field: invalidate.field_name.as_deref(),
+        args: text(&invalidate.args),
     }
 }
 

@@ -47,11 +47,14 @@ impl OpenCache {
             (key, Some(LeaseMode::OnMiss), _) => key.filter(|key| !state.leases.is_out(*key)),
             (key, Some(LeaseMode::Always), _) => key,
         };
-        if get.document && (leased.is_some() || answer.status != Status::Hit) {
-            let operation = state
-                .engine
-                .operation(Source::Operation(lookup.query, lookup.operation_name), None)?;
-            answer.document = operation.document().outgoing();
+        if leased.is_some() || answer.status != Status::Hit {
+            let source = Source::Operation(lookup.query, lookup.operation_name);
+            let operation = state.engine.operation(source, lookup.variables)?;
+            answer.document = get.document.then(|| operation.document().outgoing()).flatten();
+            let is_query = operation.document().kind() == engine::OperationKind::Query;
+            if is_query && answer.status != Status::Hit && !client.inspects {
+                state.unanswered.note(&operation);
+            }
         }
         if let Some(key) = leased {
             let (context, given) = (self.context(), state.engine.stamp());

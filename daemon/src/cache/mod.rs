@@ -5,6 +5,7 @@
 mod get;
 mod open_cache;
 mod policies;
+mod unanswered;
 
 mod activity;
 mod client;

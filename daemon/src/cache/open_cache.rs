@@ -14,6 +14,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::activity::{ActivityLog, Event};
 use super::leases::Leases;
 use super::queued_layers::QueuedLayers;
+use super::unanswered::Unanswered;
 use super::{Client, Monitors};
 use crate::budget::{DiskUsage, Gauge};
 use crate::context::{Context, Timer};
@@ -53,6 +54,7 @@ pub struct State {
     pub engine: engine::Cache,
     pub leases: Leases,
     pub queued_layers: QueuedLayers,
+    pub unanswered: Unanswered,
     /// Who follows each watch of the engine, by the client's id and its number for the watch.
     pub watchers: HashMap<WatchId, HashMap<(u64, u64), Arc<Mailbox>>>,
     timer: Option<Timer>,
@@ -75,10 +77,11 @@ impl OpenCache {
             let (store, clock) = (Box::new(database.clone()), Arc::new(SystemClock));
             engine::Cache::open(store, clock, Arc::clone(&policies), capacity(context))
         };
-        let engine = match open_engine() {
+        let mut engine = match open_engine() {
             Err(_) if database.replace_if_corrupt() => open_engine(),
             opened => opened,
         }?;
+        engine.defer_events();
 
         Ok(Arc::new_cyclic(|this| Self {
             dir,
@@ -96,6 +99,7 @@ impl OpenCache {
                 engine,
                 leases: Leases::default(),
                 queued_layers: QueuedLayers::default(),
+                unanswered: Unanswered::default(),
                 watchers: HashMap::new(),
                 timer: None,
             }),
@@ -138,6 +142,7 @@ impl OpenCache {
         // The finished results are gone by now, so no warm hit can pair old data with the new epoch.
         self.epoch.store(epoch, SeqCst);
         *self.activity.lock() = ActivityLog::default();
+        state.unanswered = Unanswered::default();
     }
 
     /// Tells every client but `purger` of the purge, and then of what it did to their requests.

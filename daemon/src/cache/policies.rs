@@ -10,30 +10,47 @@ use crate::storage::Manifest;
 use crate::translate;
 
 impl OpenCache {
-    /// Accepts policies that equal the cache's. Others replace them if nothing rests on them yet.
+    /// Adds a client's policies to the cache's. Where a setting has two values, the client's
+    /// policies replace the cache's if nothing rests on those yet.
     pub fn adopt_policies(&self, given: Policies, client: &Client) -> Result<(), Error> {
         self.with(|state| {
-            let Some(difference) = state.engine.policies().difference(&given) else {
+            let stored = Arc::clone(state.engine.policies());
+            if stored.difference(&given).is_none() {
                 return Ok(());
-            };
-            let is_shared = self.apps().iter().any(|other| other.connection != client.connection);
-            if client.inspects || is_shared || !state.engine.is_empty().map_err(translate::error)? {
-                let message = format!(
-                    "the cache has other policies: {difference}; use the same, or open a new `version`"
-                );
-                return Err(Error::new(ErrorKind::PolicyConflict, message));
             }
-            self.set_policies(state, given);
-            Ok(())
+            let policies = match stored.with(&given) {
+                Ok(both) => both,
+                Err(_) if self.is_unused(state, client)? => given,
+                Err(cause) => return Err(conflict(&cause.to_string())),
+            };
+            match stored.difference(&policies) {
+                None => Ok(()),
+                // A client that only looks must remove nothing.
+                Some(difference) if client.inspects => Err(conflict(&difference)),
+                Some(_) => self.set_policies(state, policies),
+            }
         })
     }
 
-    fn set_policies(&self, state: &mut State, policies: Policies) {
-        self.database.set_manifest(Manifest {
-            namespace: self.namespace.clone(),
-            version: self.version.clone(),
-            policies: Json::from_text(policies.to_json()),
-        });
-        state.engine.set_policies(Arc::new(policies));
+    fn is_unused(&self, state: &State, client: &Client) -> Result<bool, Error> {
+        let is_shared = self.apps().iter().any(|other| other.connection != client.connection);
+        Ok(!is_shared && state.engine.is_empty().map_err(translate::error)?)
     }
+
+    /// The data goes first, so that a crash leaves none that the saved policies would misread.
+    fn set_policies(&self, state: &mut State, policies: Policies) -> Result<(), Error> {
+        let json = Json::from_text(policies.to_json());
+        state.engine.add_policies(Arc::new(policies)).map_err(translate::error)?;
+        let (namespace, version) = (self.namespace.clone(), self.version.clone());
+        self.database.set_manifest(Manifest { namespace, version, policies: json });
+        state.queued_layers.rewrite(&mut state.engine);
+        Ok(())
+    }
+}
+
+fn conflict(difference: &str) -> Error {
+    let message = format!(
+        "the cache has other policies: {difference}; use the same, or open a new `version`"
+    );
+    Error::new(ErrorKind::PolicyConflict, message)
 }

@@ -29,14 +29,7 @@ impl QueuedLayers {
         let operation = engine.operation(source, Some(mutation.variables.as_str()))?;
         // It shows for as long as the mutation waits.
         let lifetime = Lifetime { ttl: Duration::MAX, ..Lifetime::default() };
-        let write = engine::Write {
-            operation: &operation,
-            id: None,
-            data: data.as_str(),
-            overwrite: false,
-            lifetime,
-        };
-        engine.write(&write, engine::Destination::Layer(&layer(id)), None)?;
+        engine.put_layer(&layer(id), &operation, data.as_str(), lifetime)?;
         self.shown.push((id.to_owned(), Arc::clone(mutation)));
         Ok(())
     }

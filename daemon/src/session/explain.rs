@@ -32,6 +32,15 @@ impl Opened {
             if pagination.is_some() && found.entry.is_none() {
                 advice.push(r#"Pages stay in memory, and a restart loses them. To keep them, open with pagination "first_page" or "persist", or put with persist: true."#);
             }
+            advice.extend(self.cache.with(|state| {
+                state.unanswered.find(&operation.key().to_string()).pop()?.not_stored
+            }));
+            let is_kept_apart = |problem: &engine::Problem| {
+                problem.kind == ProblemKind::Missing && problem.detail.contains(" @")
+            };
+            if found.problems.iter().any(is_kept_apart) {
+                advice.push("Values are kept apart by the directives on their operation or fragment, and joined pages by their other arguments. List a directive that changes no value in the policy neutralDirectives, and say in keyArgs which arguments matter.");
+            }
             let kinds = found.problems.iter().map(|problem| problem.kind);
             for remedy in
                 kinds.chain(has_expired(&found).then_some(ProblemKind::Expired)).map(remedy)
@@ -133,7 +142,7 @@ fn summary(operation: &Operation, found: &engine::Explanation, status: Status) -
             "The graph lacks some fields, so the query's own entry answers, with its objects' current values."
         }
         (engine::Status::Stale, _) if has(ProblemKind::Invalidated) => {
-            "The data was invalidated after it was written."
+            "The data was invalidated after its request began."
         }
         (engine::Status::Stale, _) if has(ProblemKind::Contradicted) => {
             "The graph contradicts the query's own entry, and lacks fields to answer by itself."

@@ -1,11 +1,13 @@
 //! The methods of the normalized graph.
 
+use std::time::Instant;
+
 use gqlcache_engine::{self as engine, Cache, Destination, Layer, Source, Unsaved};
 use gqlcache_protocol::*;
 
 use super::Result;
 use super::opened::Opened;
-use super::queries::at_limit;
+
 use crate::cache::Event;
 use crate::translate::{self, text};
 
@@ -91,16 +93,28 @@ impl Opened {
         let outcome = self.write(modify.epoch, Event::new("write", "modify"), |cache| {
             cache.modify(&changes, destination(&layer, modify.persist), text(&modify.expect))
         })?;
-        let Written { stored, persisted, reason, .. } = written(
-            outcome
-                .map(|outcome| engine::Stored { unsaved: outcome.unsaved, warnings: Vec::new() }),
-        );
-        Ok(Modified {
-            modified: outcome.is_some_and(|outcome| outcome.modified),
-            stored,
-            persisted,
-            reason,
+        Ok(modified(outcome))
+    }
+
+    pub fn edit_list(&self, request: &EditList) -> Result<Modified> {
+        let layer = self.layer(&request.layer)?;
+        let mut edit = engine::EditList::default();
+        edit.id.clone_from(&request.id);
+        edit.field.clone_from(&request.field_name);
+        edit.args = text(&request.args).map(str::to_owned);
+        edit.ignore.clone_from(&request.ignore);
+        edit.store_name.clone_from(&request.store_field_name);
+        edit.remove.clone_from(&request.remove);
+        edit.prepend.clone_from(&request.prepend);
+        edit.append.clone_from(&request.append);
+        edit.edge_type.clone_from(&request.edge_type);
+        edit.edges = text(&request.edges).map(str::to_owned);
+        edit.lifetime = self.lifetime;
+        let to = destination(&layer, request.persist);
+        self.write(request.epoch, Event::new("write", "editList"), |cache| {
+            cache.edit_list(&edit, to)
         })
+        .map(modified)
     }
 
     pub fn evict(&self, evict: &Evict) -> Result<Evicted> {
@@ -110,11 +124,10 @@ impl Opened {
             field: evict.field_name.as_deref(),
             args: text(&evict.args),
         };
-        let evicted = self.write(evict.epoch, Event::new("evicted", ""), |cache| {
+        self.write(evict.epoch, Event::new("evicted", ""), |cache| {
             cache.evict(&target, layer.as_ref())
-        })?;
-        let Written { stored, reason, .. } = done(evicted.map(drop));
-        Ok(Evicted { evicted: evicted == Some(true), stored, reason })
+        })
+        .map(evicted)
     }
 
     pub fn identify(&self, Identify { object }: &Identify) -> Result<Identified> {
@@ -130,8 +143,11 @@ impl Opened {
     }
 
     pub fn gc(&self) -> Result<Collected> {
-        let engine::Collected { removed, count } =
-            self.write(None, Event::new("gc", ""), Cache::gc)?.unwrap_or_default();
+        let began = Instant::now();
+        let mut collection = self.cache.with(|state| state.engine.begin_gc());
+        while self.with(|cache| cache.continue_gc(&mut collection))? {}
+        self.record(Event::new("gc", ""), began);
+        let engine::Collected { removed, count } = collection.finish();
         Ok(Collected { removed, count })
     }
 
@@ -157,19 +173,6 @@ impl Opened {
         });
         Done {}
     }
-
-    /// The layer that a write names, if the connection has it or may have one more.
-    fn layer(&self, name: &Option<String>) -> Result<Option<Layer>> {
-        let Some(name) = name else { return Ok(None) };
-        let (layer, most) = (
-            Layer { owner: self.client.id, name: name.clone() },
-            self.cache.context().config.limits.layers,
-        );
-        let others = self.cache.with(|state| {
-            state.engine.layers(layer.owner).filter(|other| **other != layer).count()
-        });
-        if others < most { Ok(Some(layer)) } else { Err(at_limit(most, "layers")) }
-    }
 }
 
 /// The result of a write. `None` stands for one that was superseded.
@@ -183,6 +186,23 @@ pub fn written(stored: Option<engine::Stored>) -> Written {
 /// As [`written`], for a write that reaches the disk or fails.
 pub fn done(outcome: Option<()>) -> Written {
     written(outcome.map(|()| engine::Stored::default()))
+}
+
+pub fn evicted(was_there: Option<bool>) -> Evicted {
+    let Written { stored, reason, .. } = done(was_there.map(drop));
+    Evicted { evicted: was_there == Some(true), stored, reason }
+}
+
+fn modified(outcome: Option<engine::Modified>) -> Modified {
+    let stored =
+        outcome.map(|outcome| engine::Stored { unsaved: outcome.unsaved, warnings: Vec::new() });
+    let Written { stored, persisted, reason, .. } = written(stored);
+    Modified {
+        modified: outcome.is_some_and(|outcome| outcome.modified),
+        stored,
+        persisted,
+        reason,
+    }
 }
 
 fn destination(layer: &Option<Layer>, persist: bool) -> Destination<'_> {

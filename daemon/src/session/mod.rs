@@ -1,10 +1,12 @@
 //! One connection's state, and the dispatcher that both encodings reach.
 
+mod contents;
 mod explain;
 mod graph;
 mod inspect;
 mod lifecycle;
 mod opened;
+mod put;
 mod queries;
 mod queue;
 
@@ -55,7 +57,8 @@ pub struct Session {
 /// What a client that speaks up to `version` is told.
 pub fn welcome(version: u16, mode: Mode) -> Welcome {
     let on_demand = (mode == Mode::OnDemand).then_some(capability::ON_DEMAND);
-    let capabilities = Request::NAMES.iter().copied().chain(on_demand);
+    let of_put = [capability::PUT_TOOK_MS, capability::PUT_LAYER, capability::PUT_EFFECTS];
+    let capabilities = Request::NAMES.iter().copied().chain(of_put).chain(on_demand);
     Welcome {
         protocol: version.min(VERSION),
         version: RELEASE.to_owned(),
@@ -168,7 +171,10 @@ impl Session {
             Request::Size(_) => json(&cache?.size()),
 
             Request::Get(get) => return Ok(cache?.get(get, ticket)?.map(Reply::Answer)),
-            Request::Put(put) => cache?.put(put).map(Reply::Stored),
+            Request::Peek(peek) => cache?.peek(peek).map(Reply::Answer),
+            Request::Put(put) => cache?.put(&put.clone().into()).map(Reply::Stored),
+            Request::PutWith(put) => cache?.put(put).map(Reply::Stored),
+            Request::RemoveEntry(remove) => json(&cache?.remove_entry(remove)?),
             Request::Abandon(abandon) if queue::is_claim(&abandon.lease) => {
                 json(&cache?.abandon_claim(&abandon.lease))
             }
@@ -190,6 +196,7 @@ impl Session {
             Request::WriteQuery(write) => json(&cache?.write_query(write)?),
             Request::WriteFragment(write) => json(&cache?.write_fragment(write)?),
             Request::Modify(modify) => json(&cache?.modify(modify)?),
+            Request::EditList(edit) => json(&cache?.edit_list(edit)?),
             Request::Evict(evict) => json(&cache?.evict(evict)?),
             Request::Identify(identify) => json(&cache?.identify(identify)?),
             Request::Retain(retain) => json(&cache?.retain(retain)?),
@@ -216,6 +223,12 @@ impl Session {
             Request::GetEntry(entry) => json(&cache?.entry(entry)?),
             Request::GetObject(object) => json(&cache?.object(object)?),
             Request::Explain(explain) => json(&cache?.explain(explain)?),
+            Request::GetSpace(_) => json(&cache?.space()?),
+            Request::ListObjects(list) => json(&cache?.objects(list)?),
+            Request::ListValues(list) => json(&cache?.values(list)?),
+            Request::GetEntryStatus(entries) => json(&cache?.entry_statuses(entries)?),
+            Request::CountMatches(matches) => json(&cache?.matches(matches)?),
+            Request::GetRecentRequest(recent) => json(&cache?.recent_request(recent)?),
             Request::GetStats(_) => json(&cache?.stats()),
             Request::GetLogs(logs) => json(&cache?.logs(logs)),
             Request::Monitor(_) => {

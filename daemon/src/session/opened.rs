@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use gqlcache_engine::{self as engine, Cache, Lifetime, PageNames, Policies, WatchId};
-use gqlcache_protocol::{CacheSize, Epoch, Error, Open, Pagination};
+use gqlcache_engine::{self as engine, Cache, Layer, Lifetime, PageNames, Policies, WatchId};
+use gqlcache_protocol::{CacheSize, Epoch, Error, ErrorKind, Open, Pagination};
 
 use super::{Result, Session};
 use crate::cache::{Client, Event, OpenCache, State};
@@ -122,6 +122,19 @@ impl Opened {
         Ok(outcome)
     }
 
+    /// The layer that a write names, if the connection has it or may have one more.
+    pub(super) fn layer(&self, name: &Option<String>) -> Result<Option<Layer>> {
+        let Some(name) = name else { return Ok(None) };
+        let (layer, most) = (
+            Layer { owner: self.client.id, name: name.clone() },
+            self.cache.context().config.limits.layers,
+        );
+        let others = self.cache.with(|state| {
+            state.engine.layers(layer.owner).filter(|other| **other != layer).count()
+        });
+        if others < most { Ok(Some(layer)) } else { Err(at_limit(most, "layers")) }
+    }
+
     /// Call it with the cache locked.
     pub(super) fn is_current(&self, epoch: Option<u64>) -> bool {
         epoch.is_none_or(|epoch| epoch == self.cache.epoch())
@@ -159,6 +172,10 @@ impl Drop for Opened {
             self.cache.leave(state, &self.client);
         });
     }
+}
+
+pub(super) fn at_limit(most: usize, what: &str) -> Error {
+    Error::new(ErrorKind::TooLarge, format!("this connection is at the limit of {most} {what}"))
 }
 
 pub(super) fn lifetime(usual: Lifetime, ttl_ms: Option<u64>, stale_ms: Option<u64>) -> Lifetime {

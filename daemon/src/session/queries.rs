@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
 
-use gqlcache_engine::{self as engine, Cache, Operation, Source, Stamp, Subject, Unsaved};
+use gqlcache_engine::{self as engine, Cache, Source, Subject};
 use gqlcache_protocol::*;
 
 use super::Result;
-use super::graph::{done, written};
-use super::opened::{Opened, lifetime};
+use super::graph::{done, evicted, written};
+use super::opened::{Opened, at_limit};
 use crate::cache::leases::{self, Waiter};
 use crate::cache::{Event, Progress};
 use crate::mailbox::Ticket;
@@ -38,42 +37,19 @@ impl Opened {
         })
     }
 
-    pub fn put(&self, put: &Put) -> Result<Stored> {
-        let began = Instant::now();
-        let asked = put
-            .lease
-            .as_deref()
-            .and_then(|lease| leases::given(self.cache.context().instance, lease));
-        let (operation, stored) = self.cache.with(|state| {
-            let operation = state.engine.operation(
-                Source::Operation(&put.query, put.operation_name.as_deref()),
-                text(&put.variables),
-            );
-            let outcome = operation.and_then(|operation| {
-                Ok((self.store(&mut state.engine, put, &operation, asked)?, operation))
-            });
-            // Whatever came of it, the fetch is over.
-            let leased = asked.and_then(|given| state.leases.end(given));
-            let keys =
-                leased.into_iter().chain(outcome.iter().map(|(_, operation)| operation.key()));
-            keys.for_each(|key| self.cache.wake(state, key));
-            outcome.map(|(stored, operation)| (operation, stored)).map_err(translate::error)
-        })?;
-
-        let kind = match (stored.stored, stored.persisted) {
-            (false, _) => "refused",
-            (true, false) => "skipped",
-            (true, true) => "put",
+    /// As `get`, but it takes no lease and counts in no statistics.
+    pub fn peek(&self, peek: &Peek) -> Result<Answer> {
+        let lookup = engine::Lookup {
+            query: &peek.query,
+            operation_name: peek.operation_name.as_deref(),
+            variables: text(&peek.variables),
+            optimistic: peek.optimistic,
         };
-        let event = Event::new(kind, stored.reason.map_or("", Reason::as_str));
-        // A mutation's key is a hash of its arguments, which must leave no trace.
-        let key =
-            (operation.document().kind() == engine::OperationKind::Query).then(|| operation.key());
-        self.record(
-            Event { operation: operation.document().name().map(Into::into), key, ..event },
-            began,
-        );
-        Ok(stored)
+        self.with(|cache| {
+            let found =
+                if self.client.inspects { cache.peek(&lookup) } else { cache.get(&lookup) }?;
+            Ok(translate::answer(&found, peek.max_age_ms, self.cache.epoch()))
+        })
     }
 
     pub fn abandon(&self, abandon: &Abandon) -> Done {
@@ -100,17 +76,16 @@ impl Opened {
     }
 
     pub fn invalidate(&self, invalidate: &Invalidate) -> Result<Written> {
-        let selector = engine::Invalidate {
-            operation: invalidate.operation_name.as_deref(),
-            typename: invalidate.type_name.as_deref(),
-            id: invalidate.id.as_deref(),
-            field: invalidate.field_name.as_deref(),
-            args: text(&invalidate.args),
-        };
+        let selector = translate::invalidate(invalidate);
         self.write(invalidate.epoch, Event::new("invalidated", ""), |cache| {
             cache.invalidate(&selector)
         })
         .map(done)
+    }
+
+    pub fn remove_entry(&self, RemoveEntry { key, epoch, .. }: &RemoveEntry) -> Result<Evicted> {
+        let event = Event::new("evicted", "removeEntry");
+        self.write(*epoch, event, |cache| cache.remove_entry(key.parse()?)).map(evicted)
     }
 
     pub fn watch(&mut self, watch: &Watch, number: u64) -> Result<Watching> {
@@ -176,52 +151,6 @@ impl Opened {
         self.user.environment.disk.has_shrunk.store(true, Relaxed);
         Ok(done(deleted))
     }
-
-    /// Whether this connection's pagination setting keeps a query off the disk, and by which rule.
-    pub(super) fn skips(&self, operation: &Operation) -> Option<engine::Paginated> {
-        let is_query = operation.document().kind() == engine::OperationKind::Query;
-        self.page_names.check(operation).filter(|page| {
-            is_query
-                && (self.pagination == Pagination::Skip
-                    || (self.pagination == Pagination::FirstPage && page.later))
-        })
-    }
-
-    pub(super) fn store(
-        &self,
-        cache: &mut Cache,
-        put: &Put,
-        operation: &Operation,
-        asked: Option<Stamp>,
-    ) -> engine::Result<Stored> {
-        let refused = |reason| Ok(Stored { reason: Some(reason), ..Stored::default() });
-        if !self.is_current(put.epoch) || put.lease.is_some() != asked.is_some() {
-            return refused(Reason::Superseded);
-        }
-        let is_nothing = |errors: &Json| errors.is_null() || errors.parse::<[(); 0]>().is_ok();
-        if put.data.is_null() || !put.errors.as_ref().is_none_or(is_nothing) {
-            return refused(Reason::Errors);
-        }
-        let engine::Stored { unsaved, warnings } = cache.put(&engine::Put {
-            operation,
-            data: put.data.as_str(),
-            lifetime: lifetime(self.lifetime, put.ttl_ms, put.stale_ms),
-            unsaved: match put.persist {
-                Some(persist) => (!persist).then_some(Unsaved::NotRequested),
-                None => self.skips(operation).map(|_| Unsaved::Paginated),
-            },
-            page_names: &self.page_names,
-            asked,
-            age: put.age_ms.map(Duration::from_millis),
-            app: &self.client.app,
-        })?;
-        Ok(Stored {
-            stored: unsaved != Some(Unsaved::Superseded),
-            persisted: unsaved.is_none(),
-            reason: unsaved.map(translate::reason),
-            warnings,
-        })
-    }
 }
 
 fn subject(cache: &mut Cache, watch: &Watch) -> engine::Result<Subject> {
@@ -247,8 +176,4 @@ fn subject(cache: &mut Cache, watch: &Watch) -> engine::Result<Subject> {
             ));
         }
     })
-}
-
-pub(super) fn at_limit(most: usize, what: &str) -> Error {
-    Error::new(ErrorKind::TooLarge, format!("this connection is at the limit of {most} {what}"))
 }

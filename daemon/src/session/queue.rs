@@ -181,7 +181,7 @@ impl Opened {
         let source = Source::Operation(&mutation.query, mutation.operation_name.as_deref());
         let stored = engine
             .operation(source, Some(mutation.variables.as_str()))
-            .and_then(|operation| self.store(engine, &put.into(), &operation, None));
+            .and_then(|operation| self.store(engine, &put, &operation, None));
         stored.map(drop).map_err(translate::error)
     }
 

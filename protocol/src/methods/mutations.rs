@@ -61,6 +61,8 @@ growing_messages! {
         remove: Vec<String>,
         /// The type of the edges that are made, where the list has none to copy it from.
         edge_type: Option<String>,
+        /// An object from ids to the further store values of their edges, such as a cursor.
+        edges: Option<Json>,
         /// Write to this optimistic layer of the connection.
         layer: Option<String>,
         /// Write to disk, if the list is there.

@@ -98,6 +98,11 @@ impl<'a> Decoder<'a> {
         Self { bytes, stamps: Default::default(), known: 0 }
     }
 
+    /// Whether nothing is left, as where a value was written before its format grew.
+    pub fn is_at_end(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
     pub fn number(&mut self) -> Option<u64> {
         let mut number = 0;
         for shift in (0..64).step_by(7) {

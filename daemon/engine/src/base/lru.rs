@@ -28,6 +28,10 @@ impl<K: Hash + Eq, V> Lru<K, V> {
         self.items.get_mut(key).map(|(value, _)| value)
     }
 
+    pub fn values(&self) -> impl Iterator<Item = &V> {
+        self.items.values().map(|(value, _)| value)
+    }
+
     pub fn contains(&self, key: &K) -> bool {
         self.items.contains_key(key)
     }

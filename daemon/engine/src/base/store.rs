@@ -53,6 +53,8 @@ pub(crate) mod space {
     pub const USED: u8 = b'u';
     /// A named value.
     pub const VALUE: u8 = b'v';
+    /// A slot of the history.
+    pub const HISTORY: u8 = b'x';
 }
 
 pub(crate) fn key(space: u8, name: &[u8]) -> Vec<u8> {

@@ -67,16 +67,17 @@ impl Lifetime {
         Self { ttl: ttl.map_or(self.ttl, |ttl| ttl.min(self.ttl)), ..self }
     }
 
-    pub(crate) fn starting(self, written: Stamp) -> Validity {
-        let expires = written.after(self.ttl);
+    /// The validity of data that counts from `written`, and whose TTL runs from `received`.
+    pub(crate) fn starting(self, written: Stamp, received: Stamp) -> Validity {
+        let expires = received.after(self.ttl);
         Validity { written, expires, gone: expires.after(self.stale) }
     }
 }
 
-/// The life of one written thing.
+/// When something was written, and how long it holds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Validity {
-    /// When it was last written.
+    /// Its place in the order: when its request began, or else when it was written.
     pub written: Stamp,
     /// When it turns stale.
     pub expires: Stamp,
@@ -85,7 +86,7 @@ pub struct Validity {
 }
 
 impl Validity {
-    /// LiveSet a default that a policy made up, which no server has confirmed.
+    /// Stands for a default that a policy made up, which no server has confirmed.
     pub(crate) const ASSUMED: Self =
         Self { written: Stamp::NEVER, expires: Stamp::NEVER, gone: Stamp::NEVER };
 

@@ -1,103 +1,30 @@
 //! The one way in which a cache changes: the disk first, then memory, then whoever was reading.
 
-use std::sync::Arc;
-
+use super::change::Change;
+use super::meta::Meta;
 use super::{Cache, Cause};
-use crate::base::codec::{Decoder, Encoder};
 use crate::base::digest::WHOLE;
-use crate::base::store::{Edit, Store, space};
-use crate::base::time::Timeline;
+use crate::base::store::{Edit, space};
 use crate::base::{Error, Result, Stamp};
 use crate::entry::Entry;
-use crate::graph::{Drafts, Record, RecordId, Renewed};
-use crate::operation::Key;
-use crate::tracking::footprint::{Changes, Footprint, KNOWLEDGE};
-use crate::tracking::journal::Position;
-use crate::tracking::knowledge::Fact;
-
-/// All that one request changes.
-#[derive(Default)]
-pub(super) struct Change {
-    pub stamp: Stamp,
-    /// The layer that `unsaved` goes to, in place of memory.
-    pub layer: Option<usize>,
-    /// It merged into what lies below the layer, so it must be made again when that changes.
-    pub rests_on_below: bool,
-    pub saved: Vec<(RecordId, Arc<Record>)>,
-    pub renewed: Renewed,
-    pub unsaved: Vec<(RecordId, Arc<Record>)>,
-    /// Entries to set, or to drop, in memory.
-    pub entries: Vec<(Key, Option<Entry>)>,
-    /// When the entry that it puts has gone.
-    pub entry_gone: Option<Stamp>,
-    /// Applied before the edits for `saved`.
-    pub edits: Vec<Edit>,
-    pub facts: Vec<Fact>,
-    pub changes: Changes,
-    /// What the journal must know, and how much of that must outlive a restart.
-    pub replaced: Footprint,
-    pub replaced_on_disk: Footprint,
-}
-
-/// Counters that are written with every batch.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Meta {
-    /// The timeline's skew and its last stamp.
-    pub skew: u64,
-    pub last: Stamp,
-    /// When everything written so far has gone.
-    pub horizon: Stamp,
-    pub journal: Position,
-}
-
-impl Change {
-    pub fn at(stamp: Stamp) -> Self {
-        Self { stamp, ..Self::default() }
-    }
-
-    /// Removes a saved entry.
-    pub fn unsave_entry(&mut self, key: Key) {
-        self.edits.extend(key.deletions());
-        self.changes.changed.add(key.digest(), WHOLE);
-    }
-
-    pub fn set_unsaved_entry(&mut self, key: Key, entry: Option<Entry>) {
-        self.entries.push((key, entry));
-        self.changes.changed.add(key.digest(), WHOLE);
-    }
-}
-
-impl From<Drafts<'_>> for Change {
-    fn from(drafts: Drafts<'_>) -> Self {
-        let mut change =
-            Self { layer: drafts.layer, renewed: drafts.renewed, ..Self::at(drafts.stamp) };
-        change
-            .renewed
-            .records()
-            .for_each(|(record, fields)| change.changes.renewed.add(record, fields));
-        for (id, draft) in drafts.records {
-            let digest = id.digest();
-            change.changes.changed.add(digest, draft.changed);
-            change.changes.renewed.add(digest, draft.written & !draft.changed);
-            change.replaced.add(digest, if change.layer.is_none() { draft.replaced } else { 0 });
-            if draft.base_is_dirty {
-                change.replaced_on_disk.add(digest, draft.replaced);
-                change.saved.push((id.clone(), draft.base));
-            }
-            if draft.top_is_dirty {
-                change.unsaved.push((id, draft.top));
-            }
-        }
-        change
-    }
-}
+use crate::tracking::footprint::{Changes, KNOWLEDGE};
 
 impl Cache {
     /// Makes a change, and tells those who read what it touched.
-    pub(super) fn commit(&mut self, change: Change, cause: Cause) -> Result<()> {
+    pub(super) fn commit(&mut self, mut change: Change, cause: Cause) -> Result<()> {
         let above = change.layer.map_or(0, |layer| layer + 1);
-        let changes = self.apply(change)?;
-        self.publish(changes, above, cause);
+        let (evictions, rules) = (std::mem::take(&mut change.evictions), change.rules.take());
+        let mut changes = self.apply(change)?;
+        for (id, fields) in &evictions {
+            self.evict_from_layers(id, fields, &mut changes);
+        }
+        if let Some(rules) = rules {
+            self.rules = rules;
+            self.rebuild_layers(above, &mut changes);
+            self.publish_all(cause);
+        } else {
+            self.publish(changes, above, cause);
+        }
         self.bound_renewals();
         Ok(())
     }
@@ -119,8 +46,14 @@ impl Cache {
         let renewals = change.renewed.0.iter().map(|(renewal, _)| renewal.horizon());
         let mut meta = Meta { horizon: renewals.fold(horizon, Stamp::max), ..self.meta };
 
+        meta.history = meta.history.forgetting(change.forgets);
+        if change.events.iter().any(|event| event.is_removal()) {
+            meta.last_eviction = change.stamp;
+        }
+
         change.edits.extend(change.renewed.edit());
-        let reaches_disk = !change.edits.is_empty() || !change.saved.is_empty();
+        let reaches_disk =
+            !change.edits.is_empty() || !change.saved.is_empty() || change.saves_events;
         if reaches_disk {
             // RocksDB takes keys faster in order.
             change.saved.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
@@ -131,10 +64,20 @@ impl Cache {
             }));
             self.knowledge.save(&change.facts, edits);
             meta.journal = meta.journal.append(change.stamp, &change.replaced_on_disk, edits);
+            meta.history = meta.history.append(change.stamp, &change.events, edits);
             meta = self.save(meta, edits)?;
         }
 
-        (self.meta, self.sweep_due) = (meta, due);
+        (self.meta, self.sweep_due, self.graph.last_eviction) = (meta, due, meta.last_eviction);
+        if change.entry_gone.is_some() {
+            self.last_entry_put = change.stamp;
+        }
+        let renewed = change.renewed.0.iter().flat_map(|(_, ids)| ids);
+        let written =
+            change.saved.iter().chain(&change.unsaved).filter(|(_, record)| !record.is_empty());
+        self.collections.spare(written.map(|(id, _)| id).chain(renewed));
+        self.history.record(change.stamp, change.events);
+        self.history.forget(change.forgets);
         change.saved.into_iter().for_each(|(id, record)| self.graph.rewritten(id, record));
         self.graph.renewed(change.renewed);
         let tier = match change.layer {
@@ -154,13 +97,15 @@ impl Cache {
     pub(super) fn publish(&mut self, mut changes: Changes, above: usize, cause: Cause) {
         self.rebuild_layers(above, &mut changes);
         self.results.forget(&changes);
-        self.refresh(self.watches.affected(&changes), cause);
+        self.watches.touch(&changes, cause);
+        self.refresh_watches();
     }
 
     /// As [`Cache::publish`], for a change that may have touched anything.
     pub(super) fn publish_all(&mut self, cause: Cause) {
         self.results.shrink(0);
-        self.refresh(self.watches.all(), cause);
+        self.watches.touch_all(cause);
+        self.refresh_watches();
     }
 
     /// Saves what is not worth a write of its own: which entries were read, and a jump of the clock.
@@ -169,6 +114,7 @@ impl Cache {
         let store = &*self.graph.store;
         let mut edits = Vec::new();
         for (key, at) in self.results.take_used() {
+            self.entries.note_read(key, at);
             if store.load(&key.within(space::HEAD), |_| Some(())).is_ok_and(|saved| saved.is_some())
             {
                 edits.push(Edit::Put(key.within(space::USED), at.0.to_le_bytes().to_vec()));
@@ -203,42 +149,5 @@ impl Cache {
             )));
         }
         Ok(())
-    }
-}
-
-impl Meta {
-    /// Loads the counters, and sets the timeline by them.
-    pub fn load(store: &dyn Store, timeline: &Timeline) -> Result<Self> {
-        let meta = match store.load(&[space::META], |bytes| Some(Self::decode(bytes)))? {
-            None => Self::default(),
-            Some(Some(meta)) => meta,
-            // Without them the journal cannot be trusted, and nothing is known to have gone.
-            Some(None) => Self {
-                horizon: Stamp::NEVER,
-                journal: Position::starting(timeline.now()),
-                ..Self::default()
-            },
-        };
-        timeline.resume(meta.skew, meta.last);
-        Ok(meta)
-    }
-
-    fn encode(&self) -> Vec<u8> {
-        let mut out = Encoder::default();
-        out.number(self.skew);
-        out.stamp(self.last);
-        out.stamp(self.horizon);
-        self.journal.encode(&mut out);
-        out.finish()
-    }
-
-    fn decode(bytes: &[u8]) -> Option<Self> {
-        let from = &mut Decoder::new(bytes);
-        Some(Self {
-            skew: from.number()?,
-            last: from.stamp()?,
-            horizon: from.stamp()?,
-            journal: Position::decode(from)?,
-        })
     }
 }

@@ -1,14 +1,16 @@
 //! Removing an object or a field.
 
-use super::commit::Change;
-use super::layers::Step;
-use super::{Cache, Cause, Layer, object_id};
-use crate::base::store::space;
+use super::change::Change;
+use super::layers::Layer;
+use super::{Cache, Cause, object_id};
 use crate::base::{Error, Result};
-use crate::graph::{Drafts, RecordId};
+use crate::entry::Mapping;
+use crate::graph::{Drafts, Fields, Reach, RecordId};
 use crate::json::Input;
+use crate::operation::Key;
 use crate::plan::names;
-use crate::tracking::removals::Fields;
+use crate::tracking::history::Kind;
+use crate::write::{Report, removal};
 
 /// An object or a field to remove.
 #[derive(Debug, Clone, Copy, Default)]
@@ -28,62 +30,49 @@ impl Cache {
         let id = object_id(evict.id);
         let fields = self.fields_to_evict(&id, evict)?;
         if let Some(layer) = layer {
-            let step = Step::Hide(id.clone(), fields.clone());
-            return self.in_layer(layer, step, |cache, layer| {
-                cache.draft_evict(&id, &fields, Some(layer))
+            let bytes = id.weight() + fields.prefix().len();
+            return self.in_layer(layer, bytes, move |cache, at| {
+                cache.draft_evict(&id, std::slice::from_ref(&fields), Some(at))
             });
         }
-        let (change, was_stored) = self.draft_evict(&id, &fields, None)?;
-        let stamp = change.stamp;
+        let (change, was_stored) = self.draft_evict(&id, std::slice::from_ref(&fields), None)?;
         let mut changes = self.apply(change)?;
         let was_in_layer = self.evict_from_layers(&id, &fields, &mut changes);
-        self.removals.note(id, fields, stamp);
         self.publish(changes, 0, Cause::Evict);
         Ok(was_stored || was_in_layer)
     }
 
-    pub(super) fn draft_evict(
+    /// Removes an entry and evicts its root fields, so that its query misses. Says whether it was there.
+    pub fn remove_entry(&mut self, key: Key) -> Result<bool> {
+        let Some((entry, _)) = self.entries.get(&*self.graph.store, key)? else { return Ok(false) };
+        let shapes = Mapping::decode_shapes(&entry.body.mapping).unwrap_or_default();
+        let names = shapes
+            .into_iter()
+            .take(1)
+            .flat_map(|root| root.fields)
+            .filter_map(|field| field.store_name);
+        let fields: Vec<_> =
+            names.filter(|name| !name.starts_with("__")).map(Fields::Exactly).collect();
+        let (mut change, _) = self.draft_evict(&RecordId::root(), &fields, None)?;
+        change.unsave_entry(key);
+        change.set_unsaved_entry(key, None);
+        self.commit(change, Cause::Evict).map(|()| true)
+    }
+
+    fn draft_evict(
         &self,
         id: &RecordId,
-        fields: &Fields,
+        all: &[Fields],
         layer: Option<usize>,
     ) -> Result<(Change, bool)> {
         let mut drafts = Drafts::new(&self.graph, layer, self.timeline.stamp());
-        let until = self.meta.horizon;
-        let mut evicted = false;
-        let mut evict = |record: &RecordId| {
-            evicted |= drafts.edit(record, |draft, _| {
-                if *fields == Fields::All && !id.is_root() {
-                    return Ok(draft.clear(until));
-                }
-                let names = draft.names().into_iter().filter(|name| fields.include(name));
-                Ok(names.filter(|name| draft.remove(name, layer.is_none())).count() > 0)
-            })?;
-            Ok(())
-        };
-        if id.is_root() {
-            let prefix = RecordId::new(space::ROOT, fields.prefix());
-            self.graph.each(&prefix, |found| {
-                if fields.include(found.id.name()) { evict(&found.id) } else { Ok(()) }
-            })?;
-        } else {
-            evict(id)?;
+        let reach = if layer.is_some() { Reach::Memory } else { Reach::Disk };
+        let (mut report, mut evicted) = (Report::default(), false);
+        for fields in all {
+            evicted |= removal::evict(&mut drafts, id, fields, self.meta.horizon, reach)?;
+            report.note_removal(id, fields.clone(), drafts.stamp, Kind::Evicted);
         }
-        if *fields != Fields::All {
-            self.evict_if_emptied(&mut drafts, id)?;
-        }
-        Ok((drafts.into(), evicted))
-    }
-
-    /// LiveSet an object as gone if it has lost its last field.
-    pub(super) fn evict_if_emptied(&self, drafts: &mut Drafts<'_>, id: &RecordId) -> Result<()> {
-        if id.is_root() {
-            return Ok(());
-        }
-        drafts.edit(id, |draft, _| {
-            draft.evict_if_emptied(self.meta.horizon);
-            Ok(())
-        })
+        Ok((Change::from(drafts).reported(report, reach), evicted))
     }
 
     fn fields_to_evict(&self, id: &RecordId, evict: &Evict<'_>) -> Result<Fields> {

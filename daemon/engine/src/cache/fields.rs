@@ -3,9 +3,9 @@
 use super::{Cache, object_id};
 use crate::base::{Error, Lifetime, Result, Stamp, TYPENAME, Text, Validity};
 use crate::document::ast::OperationKind;
-use crate::graph::{Draft, Drafts, Keep, RecordId, Value, value};
+use crate::graph::names;
+use crate::graph::{Draft, Drafts, Keep, Reach, RecordId, Value, value};
 use crate::json::{Json, Kind};
-use crate::plan::names;
 use crate::policies;
 use crate::write::private;
 
@@ -14,7 +14,7 @@ pub(super) struct StoreField<'a> {
     pub typename: Option<&'a str>,
     pub name: &'a str,
     pub lifetime: Lifetime,
-    pub to_disk: bool,
+    pub reach: Reach,
 }
 
 impl Cache {
@@ -50,12 +50,12 @@ impl Cache {
         value: Value,
         stamp: Stamp,
     ) -> (bool, bool) {
-        let keep = if field.to_disk {
+        let keep = if field.reach == Reach::Disk {
             private::screen(&self.policies, field.typename, field.name, &value)
         } else {
             Keep::InMemory
         };
-        let is_withheld = field.to_disk && !matches!(keep, Keep::Saved);
+        let is_withheld = field.reach == Reach::Disk && !matches!(keep, Keep::Saved);
         (draft.set(&field.name.into(), value, self.validity(field, stamp), keep), is_withheld)
     }
 
@@ -63,7 +63,7 @@ impl Cache {
         let of_type = self.policies.of(field.typename);
         let of_field =
             of_type.fields.get(names::field_name(field.name)).and_then(|policy| policy.ttl);
-        field.lifetime.at_most(policies::shortest(of_type.ttl, of_field)).starting(stamp)
+        field.lifetime.at_most(policies::shortest(of_type.ttl, of_field)).starting(stamp, stamp)
     }
 
     /// The type whose policies apply to an object.

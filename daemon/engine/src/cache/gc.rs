@@ -1,20 +1,31 @@
 //! Removing the objects that nothing reaches.
+//!
+//! A collection marks what stays and then sweeps, in small steps between which requests go on.
+//! Whatever those write or retain is marked too.
 
-use super::commit::Change;
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+
+use super::change::Change;
 use super::live_set::LiveSet;
 use super::{Cache, Cause};
 use crate::base::digest::WHOLE;
 use crate::base::store::space;
 use crate::base::{Error, Result, Stamp};
-use crate::entry::Listed;
-use crate::graph::{Drafts, Record, RecordId, Scanned};
+use crate::entry::{Head, Listed};
+use crate::graph::{Drafts, Fields, Record, RecordId, Scanned};
+use crate::operation::Key;
 use crate::read::{Trace, Verdict, replay};
-use crate::tracking::removals::Fields;
 
 const MOST_RETAINS: usize = 100_000;
 const MOST_LISTED: usize = 100_000;
 /// How many objects wait to have their links followed. The next pass finds the rest.
 const MOST_PENDING: usize = 50_000;
+/// How many of those one step follows.
+const STEP_OBJECTS: usize = 256;
+/// One step ends after entries of about this size.
+const STEP_BYTES: usize = 256 << 10;
 
 /// What a collection removed.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -25,6 +36,53 @@ pub struct Collected {
     pub count: u64,
 }
 
+/// A collection that is under way.
+pub struct Collection {
+    phase: Phase,
+    live: LiveSet,
+    /// Live objects whose links are yet to be followed.
+    pending: Vec<RecordId>,
+    /// Something has become live since this pass over the objects began.
+    has_grown: bool,
+    spared: Arc<Mutex<Vec<RecordId>>>,
+    collected: Collected,
+}
+
+/// Each goes on after the key that it has reached.
+enum Phase {
+    Entries(Option<Key>),
+    Roots(Option<RecordId>),
+    Objects(Option<RecordId>),
+    Sweep(Option<RecordId>),
+    Done,
+}
+
+/// Where the collections that are under way hear of records that must stay.
+#[derive(Default)]
+pub(super) struct Collections(Vec<Weak<Mutex<Vec<RecordId>>>>);
+
+impl Collection {
+    /// What it has removed.
+    pub fn finish(self) -> Collected {
+        self.collected
+    }
+
+    fn keep(&mut self, id: &RecordId) {
+        if self.live.add(id.digest()) {
+            self.has_grown = true;
+            self.pending.extend((self.pending.len() < MOST_PENDING).then(|| id.clone()));
+        }
+    }
+}
+
+impl Collections {
+    pub fn spare<'i>(&mut self, ids: impl Iterator<Item = &'i RecordId> + Clone) {
+        self.0.retain(|spared| {
+            spared.upgrade().map(|spared| spared.lock().extend(ids.clone().cloned())).is_some()
+        });
+    }
+}
+
 impl Cache {
     /// Keeps an object from [`Cache::gc`] until it is released, or its owner disconnects.
     pub fn retain(&mut self, owner: u64, id: &str) -> Result<()> {
@@ -33,7 +91,9 @@ impl Cache {
                 "the cache is at its limit of {MOST_RETAINS} retained objects"
             )));
         }
-        *self.retained.entry((owner, RecordId::object(id).digest())).or_default() += 1;
+        let id = RecordId::object(id);
+        *self.retained.entry((owner, id.digest())).or_default() += 1;
+        self.collections.spare([&id].into_iter());
         Ok(())
     }
 
@@ -57,17 +117,70 @@ impl Cache {
 
     /// Removes the objects that no root field, retain or live entry reaches, in any tier.
     pub fn gc(&mut self) -> Result<Collected> {
-        let now = self.timeline.now();
-        let marks = self.mark(now)?;
-        let (objects, mut after) = (RecordId::new(space::OBJECT, ""), None);
-        let mut collected = Collected::default();
-        loop {
-            let mut step = self.graph.scan(&objects, after.as_ref())?;
-            let Some(last) = step.last() else { return Ok(collected) };
-            after = Some(last.id.clone());
-            step.retain(|found| !marks.has(found.id.digest()));
-            self.collect(&step, now, &mut collected)?;
+        let mut collection = self.begin_gc();
+        while self.continue_gc(&mut collection)? {}
+        Ok(collection.finish())
+    }
+
+    /// Begins a [`Cache::gc`] between whose steps other calls may come.
+    pub fn begin_gc(&mut self) -> Collection {
+        let (mut live, spared) = (LiveSet::default(), Arc::default());
+        self.collections.0.push(Arc::downgrade(&spared));
+        for (_, digest) in self.retained.keys() {
+            live.add(*digest);
         }
+        Collection {
+            phase: Phase::Entries(None),
+            live,
+            pending: Vec::new(),
+            has_grown: false,
+            spared,
+            collected: Collected::default(),
+        }
+    }
+
+    /// Takes one step, and says whether there are more.
+    pub fn continue_gc(&mut self, collection: &mut Collection) -> Result<bool> {
+        let now = self.timeline.now();
+        let spared = std::mem::take(&mut *collection.spared.lock());
+        for id in spared {
+            collection.live.add(id.digest());
+            collection.pending.push(id);
+        }
+
+        for _ in 0..STEP_OBJECTS {
+            let Some(id) = collection.pending.pop() else { break };
+            self.follow(&id, &*self.graph.load(&id)?, collection, now);
+        }
+        if !collection.pending.is_empty() {
+            return Ok(true);
+        }
+        collection.phase = match std::mem::replace(&mut collection.phase, Phase::Done) {
+            Phase::Entries(after) => self
+                .keep_entries(after, collection, now)?
+                .map_or(Phase::Roots(None), |last| Phase::Entries(Some(last))),
+            Phase::Roots(after) => self
+                .keep_linked(space::ROOT, after, collection, now)?
+                .map_or(Phase::Objects(None), |last| Phase::Roots(Some(last))),
+            Phase::Objects(after) => {
+                collection.has_grown &= after.is_some();
+                match self.keep_linked(space::OBJECT, after, collection, now)? {
+                    // An object can be live without having been followed, so go on until a pass adds none.
+                    None if !collection.has_grown => Phase::Sweep(None),
+                    last => Phase::Objects(last),
+                }
+            }
+            Phase::Sweep(after) => {
+                let mut step =
+                    self.graph.scan(&RecordId::new(space::OBJECT, ""), after.as_ref())?;
+                let last = step.last().map(|last| last.id.clone());
+                step.retain(|found| !collection.live.has(found.id.digest()));
+                self.collect(&step, now, &mut collection.collected)?;
+                last.map_or(Phase::Done, |last| Phase::Sweep(Some(last)))
+            }
+            Phase::Done => return Ok(false),
+        };
+        Ok(true)
     }
 
     fn collect(
@@ -90,61 +203,42 @@ impl Cache {
             }
             change.unsaved.push((id.clone(), Record::empty()));
             change.replaced.add(id.digest(), WHOLE);
-            change.changes.changed.add(id.digest(), WHOLE);
+            change.changes.add(id, WHOLE);
+            change.evictions.push((id.clone(), Fields::All));
+            let tiers = [Some(saved), self.graph.memory.get(id)];
+            change.forgets = tiers
+                .into_iter()
+                .flatten()
+                .filter(|record| record.exists(now))
+                .map(|record| record.written())
+                .fold(change.forgets, Stamp::max);
         }
-        let mut changes = self.apply(change)?;
-        for found in garbage {
-            self.evict_from_layers(&found.id, &Fields::All, &mut changes);
-        }
-        self.publish(changes, 0, Cause::Evict);
-        Ok(())
+        self.commit(change, Cause::Evict)
     }
 
-    fn mark(&self, now: Stamp) -> Result<LiveSet> {
-        let mut marks = LiveSet::default();
-        self.mark_entries(&mut marks, now)?;
-        for (_, digest) in self.retained.keys() {
-            marks.add(*digest);
-        }
-        self.graph.each(&RecordId::new(space::ROOT, ""), |found| {
-            self.follow(found, &mut marks, now).map(drop)
-        })?;
-
-        // A mark can be set without its object having been visited, so go on until a pass adds none.
-        let mut has_grown = true;
-        while std::mem::take(&mut has_grown) {
-            self.graph.each(&RecordId::new(space::OBJECT, ""), |found| {
-                let is_retained =
-                    self.tiers(&found.id, &found.saved).any(|record| record.retains > 0);
-                if is_retained || marks.has(found.id.digest()) {
-                    marks.add(found.id.digest());
-                    has_grown |= self.follow(found, &mut marks, now)?;
-                }
-                Ok(())
-            })?;
-        }
-        Ok(marks)
-    }
-
-    /// LiveSet all that a record leads to, and says whether any of it was new.
-    fn follow(&self, from: &Scanned, marks: &mut LiveSet, now: Stamp) -> Result<bool> {
-        let (mut pending, mut has_grown) = (Vec::new(), false);
-        let mut next = Some((from.id.clone(), from.saved.clone()));
-        while let Some((id, saved)) = next {
-            for field in self.tiers(&id, &saved).flat_map(|record| record.live(now)) {
-                field.value.each_link(&mut |link| {
-                    if marks.add(link.digest()) {
-                        has_grown = true;
-                        pending.extend((pending.len() < MOST_PENDING).then(|| link.clone()));
-                    }
-                });
+    /// Keeps what the next root fields, or the next live objects, link to. Returns the last one's id.
+    fn keep_linked(
+        &self,
+        space: u8,
+        after: Option<RecordId>,
+        collection: &mut Collection,
+        now: Stamp,
+    ) -> Result<Option<RecordId>> {
+        let mut step = self.graph.scan(&RecordId::new(space, ""), after.as_ref())?;
+        for Scanned { id, saved, .. } in &step {
+            let is_retained = self.tiers(id, saved).any(|record| record.retains > 0);
+            if space == space::ROOT || is_retained || collection.live.has(id.digest()) {
+                collection.live.add(id.digest());
+                self.follow(id, saved, collection, now);
             }
-            next = pending
-                .pop()
-                .map(|id| self.graph.load(&id).map(|saved| (id, saved)))
-                .transpose()?;
         }
-        Ok(has_grown)
+        Ok(step.pop().map(|last| last.id))
+    }
+
+    fn follow(&self, id: &RecordId, saved: &Record, collection: &mut Collection, now: Stamp) {
+        for field in self.tiers(id, saved).flat_map(|record| record.live(now)) {
+            field.value.each_link(&mut |link| collection.keep(link));
+        }
     }
 
     /// A record in each tier, hidden or not: a link that is hidden now shows again later.
@@ -157,34 +251,37 @@ impl Cache {
             .chain(self.graph.unsaved().filter_map(|tier| tier.get(id)).map(AsRef::as_ref))
     }
 
-    fn mark_entries(&self, marks: &mut LiveSet, now: Stamp) -> Result<()> {
-        let (store, budget) = (&*self.graph.store, self.graph.loaded.borrow().weight());
-        let mut after = None;
-        loop {
-            let step = self.entries.scan(store, after)?;
-            let Some(last) = step.last() else { return Ok(()) };
-            after = Some(last.head.key);
-            for Listed { head, .. } in step.iter().filter(|listed| listed.head.validity.gone > now)
-            {
-                let is_whole = || {
-                    let Some((entry, _)) = self.entries.get(store, head.key)? else {
-                        return Ok(false);
-                    };
-                    let replayed = replay(
-                        &entry,
-                        self.graph.view(false, now),
-                        &self.policies,
-                        &self.rules,
-                        Trace::new(false),
-                    )?;
-                    self.graph.loaded.borrow_mut().shrink(budget);
-                    Ok::<_, Error>(replayed.verdict != Verdict::Broken)
-                };
-                // An entry that a `restore` hides is back after a restart.
-                if head.stamp < self.graph.hidden_before || self.is_untouched(head) || is_whole()? {
-                    marks.add_all(&head.footprint);
-                }
+    /// Keeps what the next live entries hold. Returns the last one's key.
+    fn keep_entries(
+        &self,
+        after: Option<Key>,
+        collection: &mut Collection,
+        now: Stamp,
+    ) -> Result<Option<Key>> {
+        let (mut last, mut bytes) = (None, 0);
+        for Listed { head, .. } in self.entries.scan(&*self.graph.store, after)? {
+            // An entry that a `restore` hides is back after a restart.
+            let is_certain = head.stamp < self.graph.hidden_before
+                || (head.is_mirrored() && self.journal.spares(&head.footprint, head.stamp));
+            if head.validity.gone > now && (is_certain || self.is_whole(&head, now)?) {
+                collection.live.add_all(&head.footprint);
+            }
+            last = Some(head.key);
+            bytes += if is_certain { 0 } else { head.bytes };
+            if bytes > STEP_BYTES {
+                break;
             }
         }
+        Ok(last)
+    }
+
+    fn is_whole(&self, head: &Head, now: Stamp) -> Result<bool> {
+        let Some((entry, _)) = self.entries.get(&*self.graph.store, head.key)? else {
+            return Ok(false);
+        };
+        let budget = self.graph.loaded.borrow().weight();
+        let replayed = replay(&entry, self.present(false, now), Trace::new(false))?;
+        self.graph.loaded.borrow_mut().shrink(budget);
+        Ok(replayed.verdict != Verdict::Broken)
     }
 }

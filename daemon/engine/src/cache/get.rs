@@ -7,7 +7,7 @@ use crate::base::digest::WHOLE;
 use crate::base::{Error, Result, Stamp, Validity};
 use crate::document::Source;
 use crate::document::ast::OperationKind;
-use crate::entry::{Entry, Head};
+use crate::entry::Entry;
 use crate::graph::RecordId;
 use crate::operation::Operation;
 use crate::plan::Mode;
@@ -50,13 +50,13 @@ struct Finding {
     route: Route,
     data: Result<Arc<str>, MissCause>,
     validity: Validity,
-    is_contradicted: bool,
+    received: Stamp,
     has_entry: bool,
     trace: Trace,
 }
 
 impl Cache {
-    /// Answers a query, counts its entry as used, and puts the result on the shelf.
+    /// Answers a query, counts its entry as used, and keeps the result at hand.
     pub fn get(&mut self, lookup: &Lookup<'_>) -> Result<Answer> {
         /// How many reads are noted in memory before the disk is told.
         const MOST_UNSAVED_READS: usize = 4096;
@@ -111,9 +111,9 @@ impl Cache {
             }
         };
 
-        let Finding { route, data, validity, is_contradicted, has_entry, mut trace } = finding;
+        let Finding { route, data, validity, received, has_entry, mut trace } = finding;
         let is_stale =
-            is_contradicted || validity.expires <= now || trace.invalidated > Stamp::ZERO;
+            trace.is_contradicted || validity.expires <= now || trace.invalidated > Stamp::ZERO;
         let status = match data {
             Ok(_) if is_stale => Status::Stale,
             Ok(_) => Status::Hit,
@@ -123,12 +123,12 @@ impl Cache {
             [validity.expires, validity.gone, trace.kept_until].into_iter().filter(|at| *at > now);
         trace.footprint.add(operation.key.digest(), WHOLE);
         let outcome = Outcome {
-            written: validity.written,
+            received,
             holds_until: deadlines.min().unwrap_or(Stamp::NEVER),
             invalidated: if data.is_ok() { trace.invalidated } else { Stamp::ZERO },
             dependencies: Dependencies {
                 footprint: trace.footprint.compacted(),
-                timed: !has_entry,
+                timed: !has_entry || trace.is_timed,
             },
             answer: Answer {
                 status,
@@ -148,11 +148,6 @@ impl Cache {
         Ok(found.filter(|(entry, _)| entry.head.stamp >= self.graph.hidden_before))
     }
 
-    /// Whether it is certain, with no object loaded, that the graph holds just what an entry wrote.
-    pub(super) fn is_untouched(&self, head: &Head) -> bool {
-        !head.diverges && self.journal.spares(&head.footprint, head.stamp)
-    }
-
     fn with_entry(
         &self,
         operation: &Operation,
@@ -160,64 +155,66 @@ impl Cache {
         question: Question<'_>,
         now: Stamp,
     ) -> Result<Finding> {
-        let (head, view) = (&entry.head, self.graph.view(question.optimistic, now));
+        let (head, present) = (&entry.head, self.present(question.optimistic, now));
         let mut trace = Trace::new(question.is_thorough);
         trace.footprint.extend(&head.footprint);
         let finding = |route, data, trace| Finding {
             route,
             data,
             validity: head.validity,
-            is_contradicted: false,
+            received: head.received,
             has_entry: true,
             trace,
         };
         let unchanged =
             |trace| Ok(finding(Route::Entry, Ok(Arc::clone(&entry.body.response)), trace));
-
-        let is_plain = view.layers == 0 && self.rules.newest() <= head.validity.written;
-        if is_plain && self.is_untouched(head) {
+        if present.spares(entry) {
             return unchanged(trace);
         }
-        let mut replayed = replay(entry, view, &self.policies, &self.rules, trace)?;
+        let mut replayed = replay(entry, present, trace)?;
         if replayed.verdict == Verdict::Unchanged && !head.diverges {
             return unchanged(replayed.trace);
         }
 
+        // With new scalars laid over it, the response is what the graph would give.
+        let is_as_graph =
+            replayed.verdict == Verdict::NewScalars && !head.diverges && !question.is_thorough;
         let has_entry = replayed.verdict != Verdict::Broken;
-        let planner = self.planner(operation, Mode::Strict);
-        match read(
-            &planner,
-            view,
-            &RecordId::root(),
-            Some(head.validity.written),
-            Trace::new(question.is_thorough),
-        ) {
-            Ok(mut reading) if reading.is_complete => {
-                reading.trace.footprint.extend(&replayed.trace.footprint);
-                return Ok(Finding {
-                    has_entry,
-                    ..finding(Route::Graph, Ok(reading.text.into()), reading.trace)
-                });
-            }
-            Ok(reading) => {
-                replayed.trace.footprint.extend(&reading.trace.footprint);
-                if replayed.verdict >= Verdict::Contradicted {
-                    replayed.trace.problems.extend(reading.trace.problems);
+        if !is_as_graph && !replayed.overrules_graph {
+            let (planner, trace) =
+                (self.planner(operation, Mode::Strict), Trace::new(question.is_thorough));
+            match read(
+                &planner,
+                present.view,
+                &RecordId::root(),
+                Some(head.validity.written),
+                trace,
+            ) {
+                Ok(mut reading) if reading.is_complete => {
+                    reading.trace.footprint.extend(&replayed.trace.footprint);
+                    reading.trace.is_timed |= replayed.trace.is_timed;
+                    let found = finding(Route::Graph, Ok(reading.text.into()), reading.trace);
+                    return Ok(Finding { has_entry, ..found });
                 }
+                Ok(reading) => {
+                    replayed.trace.footprint.extend(&reading.trace.footprint);
+                    if replayed.verdict >= Verdict::Contradicted {
+                        replayed.trace.problems.extend(reading.trace.problems);
+                    }
+                }
+                // Another app's data must not take this query's answer away.
+                Err(Error::TooLarge(_)) => {}
+                Err(error) => return Err(error),
             }
-            // Another app's data must not take this query's answer away.
-            Err(Error::TooLarge(_)) => {}
-            Err(error) => return Err(error),
         }
-        Ok(if has_entry {
-            let is_contradicted = replayed.verdict == Verdict::Contradicted;
-            Finding {
-                is_contradicted,
-                ..finding(Route::Overlay, Ok(replayed.text.into()), replayed.trace)
-            }
-        } else {
-            Finding { has_entry, ..finding(Route::Miss, Err(MissCause::Evicted), replayed.trace) }
-        })
+        if !has_entry {
+            return Ok(Finding {
+                has_entry,
+                ..finding(Route::Miss, Err(MissCause::Evicted), replayed.trace)
+            });
+        }
+        replayed.trace.is_contradicted |= replayed.verdict == Verdict::Contradicted;
+        Ok(finding(Route::Overlay, Ok(replayed.text.into()), replayed.trace))
     }
 
     /// `entry_gone` is when the query's own entry went, if it had one. The query went with it, and
@@ -233,7 +230,7 @@ impl Cache {
             route,
             data,
             validity: trace.validity,
-            is_contradicted: false,
+            received: trace.validity.written,
             has_entry: false,
             trace,
         };

@@ -8,6 +8,7 @@ use super::{Cache, Route};
 use crate::base::store::space;
 use crate::base::{Result, Stamp, Text};
 use crate::entry::{Head, Listed};
+use crate::graph::names::is_stand_in;
 use crate::graph::{RecordId, Scanned};
 use crate::json::Input;
 use crate::operation::{Key, Operation};
@@ -110,8 +111,7 @@ impl Cache {
         let holding =
             holding.map(RecordId::object).filter(|id| !id.is_root()).map(|id| id.digest());
         let is_wanted = |Listed { head, .. }: &&Listed| {
-            let holds =
-                |digest| head.footprint.records().iter().any(|(record, _)| *record == digest);
+            let holds = |digest| head.footprint.has(digest);
             head.stamp >= self.graph.hidden_before && holding.is_none_or(holds)
         };
         let entries = step
@@ -151,17 +151,19 @@ impl Cache {
         for Scanned { id, saved, .. } in records.iter().take(MOST_ROOT_FIELDS) {
             let record = self.graph.view(false, now).over(id, saved.clone());
             is_evicted |= id.space() == space::OBJECT && record.is_evicted(now);
-            fields.extend(record.live(now).map(|field| {
-                FieldInfo {
-                    name: field.name.clone(),
-                    value: field.value.to_json(),
-                    age: now.since(field.validity.written),
-                    expires_in_ms: millis_until(field.validity.expires, now),
-                    is_saved: saved
-                        .field(&field.name, now)
-                        .is_some_and(|saved| saved.value.same(&field.value)),
-                }
-            }));
+            fields.extend(record.live(now).filter(|field| !is_stand_in(&field.name)).map(
+                |field| {
+                    FieldInfo {
+                        name: field.name.clone(),
+                        value: field.value.to_json(),
+                        age: now.since(field.validity.written),
+                        expires_in_ms: millis_until(field.validity.expires, now),
+                        is_saved: saved
+                            .field(&field.name, now)
+                            .is_some_and(|saved| saved.value.same(&field.value)),
+                    }
+                },
+            ));
         }
         Ok((fields, is_evicted))
     }
@@ -187,7 +189,7 @@ impl Cache {
             selection: head.selection,
             variables: head.variables.clone(),
             bytes: head.bytes,
-            age: now.since(head.validity.written),
+            age: now.since(head.received),
             expires_in_ms: millis_until(head.validity.expires, now),
             gone_in_ms: millis_until(head.validity.gone, now),
             is_saved,

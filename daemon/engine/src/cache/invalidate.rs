@@ -1,9 +1,9 @@
 //! Making answers stale.
 
-use super::commit::Change;
+use super::change::Change;
 use super::{Cache, Cause};
 use crate::base::{Error, Lifetime, Result, Text};
-use crate::graph::ROOT_QUERY;
+use crate::graph::{Invalidation, Reach};
 use crate::json::Input;
 use crate::tracking::invalidation::Selector;
 
@@ -25,20 +25,43 @@ pub struct Invalidate<'a> {
 impl Cache {
     /// Makes answers stale, on disk as well, or fails.
     pub fn invalidate(&mut self, invalidate: &Invalidate<'_>) -> Result<()> {
+        let mut change = Change::at(self.timeline.stamp());
+        self.draft_rule(&mut change, invalidate.selector()?, Text::default(), Reach::Disk);
+        self.commit(change, Cause::Invalidate)
+    }
+
+    /// Adds an invalidation to a change. It counts from after the rest of that.
+    pub(super) fn draft_rule(
+        &self,
+        change: &mut Change,
+        selector: Selector,
+        cause: Text,
+        reach: Reach,
+    ) {
+        let invalidation = Invalidation { at: self.timeline.stamp(), cause };
+        // An answer that is on its way now will be written later, and may live as long again.
+        let until = self.meta.horizon.max(invalidation.at).after(Lifetime::default().ttl);
+        let (rules, mut edits) = (change.rules.as_ref().unwrap_or(&self.rules), Vec::new());
+        change.rules = Some(rules.with(selector, invalidation, until, &mut edits));
+        if reach == Reach::Disk {
+            change.edits.append(&mut edits);
+        }
+    }
+}
+
+impl Invalidate<'_> {
+    pub(super) fn selector(&self) -> Result<Selector> {
         const LONGEST_SELECTOR: usize = 16 << 10;
-        let Invalidate { operation, typename, id, field, args } = *invalidate;
+        let Self { operation, typename, id, field, args } = *self;
         let refuse = |cause: &str| Err(Error::InvalidRequest(format!("invalidate: {cause}")));
         if [operation, typename, id, field].iter().all(Option::is_none) {
             return refuse("give `operationName`, `type`, `id` or `fieldName`");
-        } else if args.is_some() && field.is_none() {
+        }
+        if args.is_some() && field.is_none() {
             return refuse("`args` needs a `fieldName`");
-        } else if [operation, typename, id, field, args]
-            .iter()
-            .flatten()
-            .map(|part| part.len())
-            .sum::<usize>()
-            > LONGEST_SELECTOR
-        {
+        }
+        let parts = [operation, typename, id, field, args];
+        if parts.into_iter().flatten().map(str::len).sum::<usize>() > LONGEST_SELECTOR {
             return Err(Error::TooLarge(format!(
                 "invalidate: over the limit of {LONGEST_SELECTOR} bytes"
             )));
@@ -46,19 +69,10 @@ impl Cache {
         let selector = Selector {
             operation: operation.map(Text::from),
             typename: typename.map(Text::from),
-            id: id
-                .or((field.is_some() && typename.is_none()).then_some(ROOT_QUERY))
-                .map(Text::from),
+            id: id.map(Text::from),
             field: field.map(Text::from),
             args: args.map(|args| Input::parameter(Some(args), "args")).transpose()?,
         };
-        let mut change = Change::at(self.timeline.stamp());
-        // An answer that is on its way now will be written later, and may live as long again.
-        let until = self.meta.horizon.max(change.stamp).after(Lifetime::default().ttl);
-        let rules = self.rules.with(selector, change.stamp, until, &mut change.edits);
-        self.apply(change)?;
-        self.rules = rules;
-        self.publish_all(Cause::Invalidate);
-        Ok(())
+        Ok(selector.rooted())
     }
 }

@@ -1,9 +1,11 @@
+//! The records that `gc` or the disk limit must keep.
+
 use crate::tracking::footprint::Footprint;
 
 /// The records to keep, in a fixed amount of memory: a Bloom filter of their digests.
 ///
 /// It may hold a record that was never added, which keeps a little garbage until another day. That
-/// happens to about one record in a thousand once a million are marked, and to fewer below that.
+/// happens to about one record in a thousand once it has a million, and to fewer below that.
 pub struct LiveSet(Vec<u64>);
 
 const BITS: u64 = 1 << 25;
@@ -15,7 +17,7 @@ impl Default for LiveSet {
 }
 
 impl LiveSet {
-    /// LiveSet a record, and says whether that is news.
+    /// Adds a record, and says whether that is news.
     pub fn add(&mut self, digest: u64) -> bool {
         let is_new = !self.has(digest);
         bits(digest).for_each(|(word, bit)| self.0[word] |= bit);

@@ -1,6 +1,8 @@
 //! One cache: its state, and a file for each family of methods.
 
+mod change;
 mod commit;
+mod contents;
 mod evict;
 mod fields;
 mod gc;
@@ -8,9 +10,13 @@ mod get;
 mod inspect;
 mod invalidate;
 mod layers;
+mod lists;
 mod live_set;
 mod memory;
+mod meta;
 mod modify;
+mod outcome;
+mod policies;
 mod put;
 mod renewals;
 mod selections;
@@ -21,18 +27,22 @@ mod watches;
 
 use std::sync::Arc;
 
-use commit::Meta;
+pub use contents::{RecordInfo, Space, SpaceUse};
 pub use evict::Evict;
 use foldhash::HashMap;
-pub use gc::Collected;
+use gc::Collections;
+pub use gc::{Collected, Collection};
 pub use get::Route;
 pub use inspect::{EntryInfo, Explanation, FieldInfo, Variance};
 pub use invalidate::Invalidate;
 pub use layers::Layer;
 use layers::LayerLog;
+pub use lists::EditList;
 pub use memory::{Part, Usage};
+use meta::Meta;
 pub use modify::{Modified, Modify};
-pub use put::{Put, Stored, Unsaved};
+pub use outcome::{Stored, Unsaved};
+pub use put::{Put, PutOptions};
 pub use selections::{Destination, Read, Write};
 pub use upkeep::{Ages, Cutoff, Pass};
 use watches::Watches;
@@ -47,10 +57,11 @@ use crate::graph::{Graph, RecordId};
 use crate::operation::Operation;
 use crate::plan::{Mode, Planner};
 use crate::policies::Policies;
+use crate::read::Present;
+use crate::tracking::history::History;
 use crate::tracking::invalidation::Rules;
 use crate::tracking::journal::Journal;
 use crate::tracking::knowledge::Knowledge;
-use crate::tracking::removals::Removals;
 use crate::tracking::results::{ResultCache, Results};
 
 /// One cache. Its owner serializes calls to it, and decides when it is to [shrink](Cache::shrink).
@@ -71,7 +82,11 @@ pub struct Cache {
     knowledge: Knowledge,
     rules: Rules,
     journal: Journal,
-    removals: Removals,
+    history: History,
+    /// When a purge or a `restore` last emptied it. What was asked for earlier is refused.
+    emptied: Stamp,
+    last_entry_put: Stamp,
+    collections: Collections,
 
     results: Results,
     watches: Watches,
@@ -109,11 +124,14 @@ impl Cache {
             knowledge: Knowledge::load(&*store)?,
             rules: Rules::load(&*store, now)?,
             journal: Journal::load(&*store, meta.journal, now)?,
-            removals: Removals::default(),
+            history: History::new(meta.history, now),
+            emptied: Stamp::ZERO,
+            last_entry_put: Stamp::ZERO,
+            collections: Collections::default(),
             results: Results::new(Arc::clone(&timeline)),
             watches: Watches::default(),
             sweep_due: Stamp::ZERO,
-            graph: Graph::open(store)?,
+            graph: Graph::open(store, meta.last_eviction)?,
             meta,
             timeline,
         };
@@ -132,7 +150,8 @@ impl Cache {
         self.knowledge = Knowledge::default();
         self.rules = Rules::default();
         self.journal = Journal::default();
-        self.removals.forget(self.timeline.stamp());
+        self.history = History::default();
+        self.emptied = self.timeline.stamp();
         self.results.take_used();
         self.publish_all(cause);
     }
@@ -158,15 +177,9 @@ impl Cache {
         self.timeline.stamp()
     }
 
-    /// The policies.
-    pub fn policies(&self) -> &Arc<Policies> {
-        &self.policies
-    }
-
-    /// Replaces the policies. Data stored under others would be misread: see [`Cache::is_empty`].
-    pub fn set_policies(&mut self, policies: Arc<Policies>) {
-        self.policies = policies;
-        self.publish_all(Cause::Write);
+    /// When something was last evicted or invalidated. A write that moves this deserves a sync.
+    pub fn last_removal(&self) -> Stamp {
+        self.meta.last_eviction.max(self.rules.newest())
     }
 
     /// Whether it holds no entry and no object.
@@ -183,6 +196,11 @@ impl Cache {
     pub fn disconnect(&mut self, owner: u64) {
         self.retained.retain(|(by, _), _| *by != owner);
         self.remove_layers(|layer| layer.owner == owner);
+    }
+
+    fn present(&self, optimistic: bool, now: Stamp) -> Present<'_> {
+        let Self { policies, rules, journal, .. } = self;
+        Present { view: self.graph.view(optimistic, now), policies, rules, journal }
     }
 
     fn planner<'a>(&'a self, operation: &'a Operation, mode: Mode) -> Planner<'a> {

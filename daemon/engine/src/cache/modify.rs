@@ -1,13 +1,15 @@
 //! Changing and deleting fields by their store names.
 
-use super::commit::Change;
+use super::change::Change;
 use super::fields::{StoreField, store_values};
-use super::layers::Step;
-use super::{Cache, Cause, Destination, Unsaved, object_id};
+use super::outcome::Unsaved;
+use super::selections::Destination;
+use super::{Cache, Cause, object_id};
 use crate::base::{Error, Lifetime, Result};
-use crate::graph::{Drafts, Value};
-use crate::json::{Kind, Tape};
-use crate::tracking::removals::Fields;
+use crate::graph::{Drafts, Fields, Reach, Value};
+use crate::json::{self, Kind};
+use crate::tracking::history::{self, Event};
+use crate::write::{Report, removal};
 
 /// Changes to fields that exist.
 #[derive(Debug, Clone)]
@@ -43,7 +45,7 @@ impl Cache {
         let expect = self.parse(expect.unwrap_or("{}"))?;
         for (name, expected) in store_values(expect.root(), "expect")?.members() {
             let found = self.store_value(&id, &name, matches!(to, Destination::Layer(_)))?;
-            if !found.is_some_and(|found| crate::json::same(&found.to_json(), expected.raw())) {
+            if !found.is_some_and(|found| json::same(&found.to_json(), expected.raw())) {
                 return Err(Error::Conflict(format!(
                     "{}.{name} has changed since it was read",
                     id.name()
@@ -51,33 +53,33 @@ impl Cache {
             }
         }
         if let Destination::Layer(layer) = to {
-            return self.in_layer(layer, Step::Modify(modify.clone()), |cache, layer| {
-                cache.draft_modify(modify, Some(layer), false)
+            let (bytes, modify) =
+                (modify.set.iter().chain(&modify.delete).map(String::len).sum(), modify.clone());
+            return self.in_layer(layer, bytes, move |cache, at| {
+                cache.draft_modify(&modify, Some(at), Reach::Memory)
             });
         }
         self.or_in_memory(to.unsaved(), |cache, unsaved| {
-            let (change, modified) = cache.draft_modify(modify, None, unsaved.is_none())?;
-            let stamp = change.stamp;
+            let (change, modified) = cache.draft_modify(modify, None, Unsaved::reach(unsaved))?;
             cache.commit(change, Cause::Write)?;
-            for name in &modify.delete {
-                cache.removals.note(id.clone(), Fields::Exactly(name.into()), stamp);
-            }
             Ok(Modified { unsaved: unsaved.or(modified.unsaved), ..modified })
         })
     }
 
-    pub(super) fn draft_modify(
+    fn draft_modify(
         &self,
         modify: &Modify,
         layer: Option<usize>,
-        to_disk: bool,
+        reach: Reach,
     ) -> Result<(Change, Modified)> {
         let id = object_id(modify.id.as_deref());
-        let set: Tape<'_> = self.parse(modify.set.as_deref().unwrap_or("{}"))?;
+        let set = self.parse(modify.set.as_deref().unwrap_or("{}"))?;
         let mut drafts = Drafts::new(&self.graph, layer, self.timeline.stamp());
         let typename = self.typename(&drafts, &id)?;
-        let mut outcome =
-            Modified { modified: false, unsaved: (!to_disk).then_some(Unsaved::NotRequested) };
+        let mut outcome = Modified {
+            modified: false,
+            unsaved: (reach == Reach::Memory).then_some(Unsaved::NotRequested),
+        };
 
         for (name, json) in store_values(set.root(), "set")?.members() {
             drafts.edit(&id.holding(&name), |draft, drafts| {
@@ -88,7 +90,7 @@ impl Cache {
                     typename: typename.as_deref(),
                     name: &name,
                     lifetime: modify.lifetime,
-                    to_disk,
+                    reach,
                 };
                 let value =
                     before.replaced_by(Value::from_json(json, self.validity(&field, drafts.stamp)));
@@ -100,11 +102,12 @@ impl Cache {
                 Ok(())
             })?;
         }
-        for name in &modify.delete {
+        let mut report = Report::default();
+        for fields in modify.delete.iter().map(|name| Fields::Exactly(name.into())) {
             outcome.modified |=
-                drafts.edit(&id.holding(name), |draft, _| Ok(draft.remove(name, to_disk)))?;
+                removal::evict(&mut drafts, &id, &fields, self.meta.horizon, reach)?;
+            report.events.push(Event::new(&id, &fields, drafts.stamp, history::Kind::Evicted));
         }
-        self.evict_if_emptied(&mut drafts, &id)?;
-        Ok((drafts.into(), outcome))
+        Ok((Change::from(drafts).reported(report, reach), outcome))
     }
 }

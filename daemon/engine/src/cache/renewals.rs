@@ -1,7 +1,7 @@
 //! Keeping the log of renewals short.
 
 use super::Cache;
-use super::commit::Change;
+use super::change::Change;
 use crate::base::Result;
 
 /// A start after a crash reads the whole log.

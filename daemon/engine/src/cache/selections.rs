@@ -2,17 +2,18 @@
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::commit::Change;
-use super::layers::Step;
-use super::{Cache, Cause, Layer, Stored, Unsaved, object_id};
+use super::change::Change;
+use super::layers::Layer;
+use super::outcome::{Stored, Unsaved};
+use super::{Cache, Cause, object_id};
 use crate::base::{Error, Lifetime, Result, TYPENAME};
 use crate::document::ast::OperationKind;
-use crate::graph::{Drafts, ROOT_QUERY, RecordId};
-use crate::json::Input;
-use crate::operation::{Operation, PageNames};
+use crate::graph::{Drafts, ROOT_QUERY, Reach, RecordId};
+use crate::json::{Input, Tape};
+use crate::operation::Operation;
 use crate::plan::{Mode, names};
 use crate::read::{Trace, read};
-use crate::write::{self, Durability, Normalized, Top};
+use crate::write::{self, Normalized, Options, Report, Top};
 
 /// Where a write to the graph goes.
 #[derive(Debug, Clone, Copy)]
@@ -84,19 +85,29 @@ impl Cache {
         }
         match to {
             Destination::Layer(layer) => {
-                let step = Step::Write {
-                    operation: write.operation.clone(),
-                    id: write.id.map(str::to_owned),
-                    data: write.data.to_owned(),
-                    overwrite: write.overwrite,
-                    lifetime: write.lifetime,
-                };
-                self.in_layer(layer, step, |cache, layer| {
-                    cache.draft_write(write, &data, Some(layer), false)
+                let Write { overwrite, lifetime, .. } = *write;
+                let (operation, id, data) =
+                    (write.operation.clone(), write.id.map(str::to_owned), write.data.to_owned());
+                self.in_layer(layer, data.len() + operation.variables.weight(), move |cache, at| {
+                    let write = Write {
+                        operation: &operation,
+                        id: id.as_deref(),
+                        data: &data,
+                        overwrite,
+                        lifetime,
+                    };
+                    let tape = cache.parse(&data)?;
+                    cache.draft_write(
+                        &write,
+                        &cache.normalize(&write, &tape, true)?,
+                        Some(at),
+                        Reach::Memory,
+                    )
                 })
             }
             _ => self.or_in_memory(to.unsaved(), |cache, unsaved| {
-                let (change, stored) = cache.draft_write(write, &data, None, unsaved.is_none())?;
+                let (change, stored) =
+                    cache.draft_write(write, &data, None, Unsaved::reach(unsaved))?;
                 cache.commit(change, Cause::Write)?;
                 Ok(Stored { unsaved: unsaved.or(stored.unsaved), ..stored })
             }),
@@ -119,10 +130,10 @@ impl Cache {
         }))
     }
 
-    pub(super) fn normalize<'t>(
+    fn normalize<'t>(
         &self,
         write: &Write<'_>,
-        tape: &'t crate::json::Tape<'t>,
+        tape: &'t Tape<'t>,
         optimistic: bool,
     ) -> Result<Normalized<'t>> {
         let (document, now) = (&write.operation.document, self.timeline.now());
@@ -137,49 +148,43 @@ impl Cache {
             None if document.is_fragment => Top::Identified,
             _ => Top::Root(document.kind()),
         };
-        write::normalize(&self.planner(write.operation, Mode::Apollo), tape.root(), top)
+        write::normalize(&self.planner(write.operation, Mode::Apollo), tape.root(), &top, None)
     }
 
-    pub(super) fn draft_write(
+    fn draft_write(
         &self,
         write: &Write<'_>,
         data: &Normalized<'_>,
         layer: Option<usize>,
-        to_disk: bool,
+        reach: Reach,
     ) -> Result<(Change, Stored)> {
         let stamp = self.timeline.stamp();
-        let options = write::Options {
-            durability: if to_disk { Durability::Disk } else { Durability::Memory },
-            lifetime: write.lifetime,
-            written: stamp,
-            since: None,
-            removals: &self.removals,
-            page_names: &PageNames::default(),
-            overwrite: write.overwrite,
-        };
-        let mut drafts = Drafts::new(&self.graph, layer, stamp);
-        let report = write::apply(&self.policies, &options, &mut drafts, data)?;
+        let options = Options::by_app(stamp, write.lifetime, reach, self.meta.horizon);
+        let (mut drafts, mut report) = (Drafts::new(&self.graph, layer, stamp), Report::default());
+        write::apply(
+            &self.policies,
+            &Options { overwrite: write.overwrite, ..options },
+            &mut drafts,
+            data,
+            &mut report,
+        )?;
         // Nothing may link to an object that is written on its own.
         if let Some(id) = data.top.as_ref().filter(|id| !id.is_root() && !id.is_transient()) {
             drafts.edit(id, |draft, _| {
-                draft.retain(to_disk);
+                draft.retain(reach);
                 Ok(())
             })?;
         }
         // What an app only hopes for is no evidence about the schema.
         let facts =
             data.facts.iter().filter(|fact| layer.is_none() || fact.typename != fact.condition);
-        let change = Change {
-            facts: facts.cloned().collect(),
-            rests_on_below: report.used_existing,
-            ..drafts.into()
+        let change = Change { facts: facts.cloned().collect(), ..drafts.into() };
+        let unsaved = match reach {
+            Reach::Disk => report.is_withheld.then_some(Unsaved::Policy),
+            Reach::Memory => Some(Unsaved::NotRequested),
         };
-        let unsaved = if to_disk {
-            report.is_withheld.then_some(Unsaved::Policy)
-        } else {
-            Some(Unsaved::NotRequested)
-        };
-        Ok((change, Stored { unsaved, warnings: report.warnings }))
+        let stored = Stored { unsaved, warnings: std::mem::take(&mut report.warnings) };
+        Ok((change.reported(report, reach), stored))
     }
 
     fn read_object(&self, operation: &Operation, id: &RecordId, optimistic: bool) -> Result<Read> {

@@ -2,12 +2,13 @@
 
 use foldhash::HashSet;
 
-use super::commit::Change;
+use super::change::Change;
 use super::fields::{StoreField, store_values};
 use super::{Cache, Cause, Stored, Unsaved};
 use crate::base::store::{Edit, space};
 use crate::base::{Error, Lifetime, Result, Stamp, TYPENAME, limits};
-use crate::graph::{Drafts, ROOT_QUERY, RecordId, Value, value};
+use crate::graph::names::is_stand_in;
+use crate::graph::{Drafts, ROOT_QUERY, Reach, Record, RecordId, Value, value};
 use crate::json::{self, Json, Kind};
 
 const META: &str = "__META";
@@ -46,7 +47,7 @@ impl Cache {
                 let record = view.over(&found.id, found.saved);
                 let fields: Vec<_> = record
                     .live(now)
-                    .filter(|field| field.validity.gone > now)
+                    .filter(|field| field.validity.gone > now && !is_stand_in(&field.name))
                     .map(|field| (&field.name, &field.value))
                     .collect();
                 if !fields.is_empty() {
@@ -89,7 +90,7 @@ impl Cache {
                 Drafts::blank(&cache.graph, stamp)
             };
             let is_withheld =
-                cache.draft_snapshot(&mut drafts, snapshot, lifetime, unsaved.is_none())?;
+                cache.draft_snapshot(&mut drafts, snapshot, lifetime, Unsaved::reach(unsaved))?;
             let change = Change::from(drafts);
             if merge {
                 cache.commit(change, Cause::Write)?
@@ -109,7 +110,7 @@ impl Cache {
         drafts: &mut Drafts<'_>,
         snapshot: Json<'_>,
         lifetime: Lifetime,
-        to_disk: bool,
+        reach: Reach,
     ) -> Result<bool> {
         let mut is_withheld = false;
         for (id, object) in snapshot.members().filter(|(id, _)| id != META) {
@@ -122,7 +123,7 @@ impl Cache {
             };
             for (name, json) in object.members().filter(|_| !id.is_transient()) {
                 let field =
-                    StoreField { typename: typename.as_deref(), name: &name, lifetime, to_disk };
+                    StoreField { typename: typename.as_deref(), name: &name, lifetime, reach };
                 let value = Value::from_json(json, self.validity(&field, drafts.stamp));
                 is_withheld |= drafts.edit(&id.holding(&name), |draft, drafts| {
                     Ok(self.set_store_value(draft, &field, value, drafts.stamp).1)
@@ -135,7 +136,7 @@ impl Cache {
             .filter(|ids| ids.kind() == Kind::List);
         for id in retained.into_iter().flat_map(Json::items).filter_map(Json::as_str) {
             drafts.edit(&RecordId::object(&id), |draft, _| {
-                Ok(draft.exists().then(|| draft.retain(to_disk)))
+                Ok(draft.exists().then(|| draft.retain(reach)))
             })?;
         }
         Ok(is_withheld)
@@ -146,10 +147,7 @@ impl Cache {
         let stamp = change.stamp;
         let old =
             self.graph.memory.iter().map(|(id, _)| id).filter(|id| id.space() != space::VALUE);
-        change.unsaved.splice(
-            ..0,
-            old.map(|id| (id.clone(), crate::graph::Record::empty())).collect::<Vec<_>>(),
-        );
+        change.unsaved.splice(..0, old.map(|id| (id.clone(), Record::empty())).collect::<Vec<_>>());
         change.entries.extend(self.entries.unsaved().map(|entry| (entry.head.key, None)));
         if on_disk {
             change.edits.extend(
@@ -157,11 +155,12 @@ impl Cache {
                     .map(Edit::Clear),
             );
         }
-        let mut changes = self.apply(change)?;
+        change.forgets = stamp;
+        self.apply(change)?;
         self.graph.loaded.get_mut().shrink(0);
         self.graph.hidden_before = if on_disk { Stamp::ZERO } else { stamp };
-        self.removals.forget(stamp);
-        self.rebuild_layers(0, &mut changes);
+        self.emptied = stamp;
+        self.rebuild_all_layers();
         self.publish_all(Cause::Write);
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::commit::Change;
+use super::change::Change;
 use super::live_set::LiveSet;
 use super::{Cache, Cause};
 use crate::base::digest::WHOLE;
@@ -21,7 +21,7 @@ pub struct Pass {
     began: Stamp,
     place: Place,
     /// The records that the entries which stay hold.
-    marks: Option<LiveSet>,
+    live: Option<LiveSet>,
     freed: usize,
 }
 
@@ -102,7 +102,7 @@ impl Cache {
             self.results.touch(key, began);
         }
         self.flush();
-        Pass { began: self.timeline.stamp(), place: Place::Start, marks: None, freed: 0 }
+        Pass { began: self.timeline.stamp(), place: Place::Start, live: None, freed: 0 }
     }
 
     /// How long until a sweep may find something to remove.
@@ -169,14 +169,13 @@ impl Cache {
     /// Removes some of the entries that `cutoff` takes, and then the records that only they held.
     /// Says whether the pass goes on.
     ///
-    /// An entry writes every record that it holds. One that is put during the pass therefore makes
-    /// its records too young to go, and needs no marks.
+    /// An entry that is put during the pass makes its records too young to go, unless it came late.
     pub fn trim(&mut self, pass: &mut Pass, cutoff: &mut Cutoff) -> Result<bool> {
         let Some(batch) = self.advance(pass)? else { return Ok(false) };
-        let marks = pass.marks.get_or_insert_with(|| {
-            let mut marks = LiveSet::default();
-            self.entries.unsaved().for_each(|entry| marks.add_all(&entry.head.footprint));
-            marks
+        let live = pass.live.get_or_insert_with(|| {
+            let mut live = LiveSet::default();
+            self.entries.unsaved().for_each(|entry| live.add_all(&entry.head.footprint));
+            live
         });
         let mut change = Change::at(self.timeline.stamp());
         match batch {
@@ -186,18 +185,23 @@ impl Cache {
                     if Some(age) > cutoff.spared && cutoff.takes(age, head.saved_bytes()) {
                         change.unsave_entry(head.key);
                     } else {
-                        marks.add_all(&head.footprint);
+                        live.add_all(&head.footprint);
                     }
                 }
             }
             Batch::Records(records) => {
                 for Scanned { id, saved, bytes } in records.iter().filter(|found| found.bytes > 0) {
-                    if !marks.has(id.digest())
+                    if !live.has(id.digest())
                         && cutoff.takes(pass.began.since(saved.written()), *bytes)
                     {
-                        // No entry that stays holds it, so the journal need not know.
                         change.saved.push((id.clone(), Record::empty()));
-                        change.changes.changed.add(id.digest(), WHOLE);
+                        change.changes.add(id, WHOLE);
+                        change.forgets = change.forgets.max(saved.written());
+                        // No entry that the pass has seen holds it, so only a newer one needs the journal.
+                        if self.last_entry_put > pass.began {
+                            change.replaced.add(id.digest(), WHOLE);
+                            change.replaced_on_disk.add(id.digest(), WHOLE);
+                        }
                     }
                 }
             }
@@ -274,9 +278,11 @@ fn swept(
         *due = record.due().min(*due);
         return None;
     }
+    let expired = record.fields.iter().filter(|field| field.keep_until <= change.stamp);
+    change.forgets = expired.map(|field| field.validity.written).fold(change.forgets, Stamp::max);
     let mut record = record.clone();
     record.sweep(change.stamp);
     *due = if record.is_empty() { *due } else { record.due().min(*due) };
-    change.changes.changed.add(id.digest(), WHOLE);
+    change.changes.add(id, WHOLE);
     Some((id.clone(), Arc::new(record)))
 }

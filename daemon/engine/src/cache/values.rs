@@ -1,11 +1,11 @@
 //! Named JSON values: local state that belongs to no query.
 
-use super::commit::Change;
+use super::change::Change;
 use super::{Cache, Cause, Stored, Unsaved};
 use crate::base::digest::WHOLE;
 use crate::base::store::space;
 use crate::base::{Result, Stamp, Text, Validity};
-use crate::graph::{Drafts, Keep, RecordId, Value};
+use crate::graph::{Drafts, Field, Keep, Reach, RecordId, Value};
 use crate::tracking::answer::{Answer, Outcome, Status};
 use crate::tracking::footprint::{Dependencies, Footprint};
 
@@ -38,7 +38,7 @@ impl Cache {
     /// Removes a named value from memory and disk.
     pub fn delete_value(&mut self, name: &str) -> Result<()> {
         let mut drafts = Drafts::new(&self.graph, None, self.timeline.stamp());
-        drafts.edit(&record(name), |draft, _| Ok(draft.remove(&FIELD, true)))?;
+        drafts.edit(&record(name), |draft, _| Ok(draft.remove(&FIELD, Reach::Disk)))?;
         self.commit(Change::from(drafts), Cause::Evict)
     }
 
@@ -46,7 +46,7 @@ impl Cache {
         let (id, now) = (record(name), self.timeline.now());
         let record = self.graph.view(false, now).record(&id)?;
         let field = record.field(&FIELD, now);
-        let found = |field: &crate::graph::Field| Answer {
+        let found = |field: &Field| Answer {
             status: Status::Hit,
             data: Some(field.value.to_json().into()),
             ..Answer::default()
@@ -55,7 +55,7 @@ impl Cache {
         footprint.add(id.digest(), WHOLE);
         Ok(Outcome {
             answer: field.map(found).unwrap_or_default(),
-            written: field.map_or(Stamp::NEVER, |field| field.validity.written),
+            received: field.map_or(Stamp::NEVER, |field| field.validity.written),
             holds_until: Stamp::NEVER,
             invalidated: Stamp::ZERO,
             dependencies: Dependencies { footprint, timed: false },

@@ -1,10 +1,11 @@
 //! Watches. Equal ones share one evaluation, and a write re-reads only those that depend on it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::mem::{Discriminant, discriminant};
 use std::time::Duration;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
+use hashlink::LinkedHashMap;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::Cache;
@@ -14,7 +15,7 @@ use crate::graph::RecordId;
 use crate::json;
 use crate::operation::{Key, Operation};
 use crate::tracking::answer::{Answer, Outcome, Status};
-use crate::tracking::footprint::{Changes, Dependencies, Index};
+use crate::tracking::footprint::{Changes, Dependencies, Footprint, Index};
 
 /// What a watch follows.
 #[derive(Debug, Clone)]
@@ -42,8 +43,8 @@ pub struct Event {
     pub answer: Answer,
 }
 
-/// What changed a watch.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// What changed a watch, from the lightest cause to the weightiest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cause {
     /// An optimistic layer was written or removed.
     Layer,
@@ -64,7 +65,11 @@ pub(super) struct Watches {
     all: HashMap<u64, Watch>,
     index: Index,
     deadlines: BTreeSet<(Stamp, u64)>,
-    events: Vec<Event>,
+    /// Those that may have changed, each with the weightiest cause, in the order in which they did.
+    due: LinkedHashMap<u64, Cause>,
+    /// The changes that have been found, and not yet taken.
+    events: VecDeque<Event>,
+    is_deferred: bool,
 }
 
 struct Watch {
@@ -100,7 +105,10 @@ impl Cache {
         let answer = outcome.at(now);
         if let Some(watch) = self.watches.all.get_mut(&id) {
             watch.watchers += 1;
-            self.watches.update(id, outcome, Cause::Expire, now);
+            if watch.seen.holds_until <= now {
+                self.watches.make_due([id], Cause::Expire);
+                self.refresh_watches();
+            }
         } else {
             let seen = Seen::new(outcome, None);
             self.watches.track(id, &seen);
@@ -120,9 +128,46 @@ impl Cache {
         }
     }
 
+    /// From now on, reads a watch again only when its event is asked for. Several writes then make
+    /// one event, and no more than one result is held at a time.
+    pub fn defer_events(&mut self) {
+        self.watches.is_deferred = true;
+    }
+
+    /// The oldest change to a watch that has not been taken.
+    pub fn next_event(&mut self) -> Option<Event> {
+        self.watches.events.pop_front().or_else(|| self.find_event())
+    }
+
+    /// Reads again the watches that are due, unless that is deferred.
+    pub(super) fn refresh_watches(&mut self) {
+        while !self.watches.is_deferred
+            && let Some(event) = self.find_event()
+        {
+            self.watches.events.push_back(event);
+        }
+    }
+
+    fn find_event(&mut self) -> Option<Event> {
+        while let Some((id, cause)) = self.watches.due.pop_front() {
+            let Some(watch) = self.watches.all.get(&id) else { continue };
+            let (outcome, now) = (self.outcome_of(watch), self.timeline.now());
+            if let Some(event) = self.watches.update(id, outcome, cause, now) {
+                return Some(event);
+            }
+        }
+        None
+    }
+
     /// The changes to watches since the last call, oldest first.
     pub fn take_events(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.watches.events)
+        std::iter::from_fn(|| self.next_event()).collect()
+    }
+
+    /// A watch's present state. It is a miss if the watch has ended.
+    pub fn watch_answer(&self, WatchId(id): WatchId) -> Answer {
+        let outcome = self.watches.all.get(&id).map(|watch| self.outcome_of(watch));
+        outcome.map(|outcome| outcome.at(self.timeline.now())).unwrap_or_default()
     }
 
     /// How long until [`Cache::expire`] may have something to do.
@@ -133,24 +178,20 @@ impl Cache {
     /// Re-reads the watches whose data has aged past a deadline.
     pub fn expire(&mut self) {
         let due = self.watches.deadlines.range(..=(self.timeline.now(), u64::MAX));
-        self.refresh(due.map(|(_, id)| *id).collect(), Cause::Expire);
+        let due: Vec<_> = due.map(|(_, id)| *id).collect();
+        self.watches.make_due(due, Cause::Expire);
+        self.refresh_watches();
     }
 
-    pub(super) fn refresh(&mut self, ids: HashSet<u64>, cause: Cause) {
-        for id in ids {
-            let Some(watch) = self.watches.all.get(&id) else { continue };
-            let now = self.timeline.now();
-            // What cannot be read is a miss. The watch goes on depending on what it last read.
-            let outcome =
-                self.evaluate_watch(&watch.subject, watch.optimistic).unwrap_or_else(|_| Outcome {
-                    answer: Answer::default(),
-                    written: Stamp::NEVER,
-                    holds_until: Stamp::NEVER,
-                    invalidated: Stamp::ZERO,
-                    dependencies: watch.seen.dependencies.clone(),
-                });
-            self.watches.update(id, outcome, cause, now);
-        }
+    /// What cannot be read is a miss. The watch goes on depending on what it last read.
+    fn outcome_of(&self, watch: &Watch) -> Outcome {
+        self.evaluate_watch(&watch.subject, watch.optimistic).unwrap_or_else(|_| Outcome {
+            answer: Answer::default(),
+            received: Stamp::NEVER,
+            holds_until: Stamp::NEVER,
+            invalidated: Stamp::ZERO,
+            dependencies: watch.seen.dependencies.clone(),
+        })
     }
 
     fn evaluate_watch(&self, subject: &Subject, optimistic: bool) -> Result<Outcome> {
@@ -169,12 +210,16 @@ impl Cache {
 }
 
 impl Watches {
-    pub fn all(&self) -> HashSet<u64> {
-        self.all.keys().copied().collect()
+    pub fn touch(&mut self, changes: &Changes, cause: Cause) {
+        self.make_due(self.index.affected(changes), cause);
     }
 
-    pub fn affected(&self, changes: &Changes) -> HashSet<u64> {
-        self.index.affected(changes)
+    pub fn touch_all(&mut self, cause: Cause) {
+        self.make_due(self.all.keys().copied().collect::<Vec<_>>(), cause);
+    }
+
+    pub fn footprints(&self) -> impl Iterator<Item = &Footprint> {
+        self.all.values().map(|watch| &watch.seen.dependencies.footprint)
     }
 
     /// The keys of the queries that are being watched.
@@ -185,27 +230,33 @@ impl Watches {
         })
     }
 
-    fn update(&mut self, id: u64, outcome: Outcome, cause: Cause, now: Stamp) {
-        let Some(mut watch) = self.all.remove(&id) else { return };
+    fn make_due(&mut self, ids: impl IntoIterator<Item = u64>, cause: Cause) {
+        for id in ids {
+            let known = self.due.entry(id).or_insert(cause);
+            *known = cause.max(*known);
+        }
+    }
+
+    fn update(&mut self, id: u64, outcome: Outcome, cause: Cause, now: Stamp) -> Option<Event> {
+        let mut watch = self.all.remove(&id)?;
         let answer = outcome.at(now);
         let (before, seen) = (&watch.seen, Seen::new(outcome, Some(&watch.seen)));
         let is_invalidated = seen.invalidated > before.invalidated;
-        if is_invalidated || (seen.status, seen.meaning) != (before.status, before.meaning) {
-            // A write can come between a deadline and the timer that would have told of it.
-            let has_expired = before.holds_until <= now && answer.status != Status::Hit;
-            let cause = match cause {
-                _ if is_invalidated => Cause::Invalidate,
-                Cause::Layer | Cause::Write if has_expired => Cause::Expire,
-                cause => cause,
-            };
-            self.events.push(Event { watch: WatchId(id), cause, answer });
-        }
+        let has_changed = (seen.status, seen.meaning) != (before.status, before.meaning);
+        // A write can come between a deadline and the timer that would have told of it.
+        let has_expired = before.holds_until <= now && answer.status != Status::Hit;
+        let cause = match cause {
+            _ if is_invalidated => Cause::Invalidate,
+            Cause::Layer | Cause::Write if has_expired => Cause::Expire,
+            cause => cause,
+        };
         if (before.holds_until, &before.dependencies) != (seen.holds_until, &seen.dependencies) {
             self.untrack(id, before);
             self.track(id, &seen);
         }
         watch.seen = seen;
         self.all.insert(id, watch);
+        (is_invalidated || has_changed).then_some(Event { watch: WatchId(id), cause, answer })
     }
 
     fn track(&mut self, id: u64, seen: &Seen) {

@@ -22,6 +22,10 @@ pub struct Head {
     /// When it was put.
     pub stamp: Stamp,
     pub validity: Validity,
+    /// When its response arrived, from which it ages.
+    pub received: Stamp,
+    /// It holds something that the graph does not, so the journal cannot vouch for it.
+    pub has_own_data: bool,
     /// The graph may have more to say than the response, even if nothing has changed since.
     pub diverges: bool,
     pub operation: Option<Text>,
@@ -52,6 +56,8 @@ pub struct Entry {
 #[derive(Default)]
 pub struct Entries {
     unsaved: BTreeMap<Key, Arc<Entry>>,
+    /// When they were last read.
+    read: BTreeMap<Key, Stamp>,
     weight: usize,
 }
 
@@ -94,10 +100,23 @@ impl Entries {
 
     pub fn set(&mut self, key: Key, entry: Option<Entry>) {
         self.weight -= self.unsaved.remove(&key).map_or(0, |old| old.weight());
+        self.read.remove(&key);
         if let Some(entry) = entry {
             self.weight += entry.weight();
             self.unsaved.insert(key, Arc::new(entry));
         }
+    }
+
+    /// Notes a read of an entry, if it is in memory only.
+    pub fn note_read(&mut self, key: Key, at: Stamp) {
+        if self.unsaved.contains_key(&key) {
+            self.read.insert(key, at);
+        }
+    }
+
+    /// When an entry that is in memory only was last put or read.
+    pub fn last_use(&self, head: &Head) -> Stamp {
+        self.read.get(&head.key).map_or(head.stamp, |read| head.stamp.max(*read))
     }
 
     pub fn unsaved(&self) -> impl Iterator<Item = &Entry> {
@@ -158,12 +177,21 @@ impl Entry {
 
     pub fn weight(&self) -> usize {
         let Body { response, document, mapping } = &self.body;
-        let marks = size_of_val(self.head.footprint.records());
-        512 + response.len() + document.len() + mapping.len() + self.head.variables.len() + marks
+        let footprint = size_of_val(self.head.footprint.records());
+        512 + response.len()
+            + document.len()
+            + mapping.len()
+            + self.head.variables.len()
+            + footprint
     }
 }
 
 impl Head {
+    /// Whether the graph held exactly its response when it was put.
+    pub fn is_mirrored(&self) -> bool {
+        !self.diverges && !self.has_own_data
+    }
+
     /// Roughly what the whole entry takes on disk, before compression.
     pub fn saved_bytes(&self) -> usize {
         256 + self.bytes + self.variables.len() + 2 * size_of_val(self.footprint.records())
@@ -174,6 +202,8 @@ impl Head {
             key,
             stamp: Stamp::ZERO,
             validity: Validity::default(),
+            received: Stamp::ZERO,
+            has_own_data: false,
             diverges: true,
             operation: None,
             selection: key,
@@ -195,13 +225,17 @@ impl Head {
         out.text(&self.app);
         out.size(self.bytes);
         self.footprint.encode(&mut out);
+        out.stamp(self.received);
+        out.flag(self.has_own_data);
         out.finish()
     }
 
     fn decode(key: Key, bytes: &[u8]) -> Option<Self> {
         let from = &mut Decoder::new(bytes);
-        Some(Self {
+        let mut head = Self {
             key,
+            received: Stamp::ZERO,
+            has_own_data: false,
             stamp: from.stamp()?,
             validity: from.validity()?,
             diverges: from.flag()?,
@@ -211,7 +245,12 @@ impl Head {
             app: from.text()?,
             bytes: u32::try_from(from.size()?).ok()? as usize,
             footprint: Footprint::decode(from)?,
-        })
+        };
+        (head.received, head.has_own_data) = match from.is_at_end() {
+            true => (head.validity.written, false),
+            false => (from.stamp()?, from.flag()?),
+        };
+        Some(head)
     }
 }
 

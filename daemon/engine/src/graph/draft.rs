@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Eviction, Field, Member, Record, Value};
+use super::field::{Field, Invalidation};
+use super::record::{Eviction, Record};
+use super::value::Value;
 use crate::base::digest::{self, Mask};
-use crate::base::{Stamp, Text, Validity};
+use crate::base::{Result, Stamp, Text, Validity};
 
 /// A record in the two tiers that a write can reach, and what the write has done to it.
 pub struct Draft {
@@ -40,6 +42,15 @@ pub enum Keep {
     Withheld,
 }
 
+/// The tiers that a change to existing data reaches.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Reach {
+    /// Memory, or the layer. What the disk has stays, hidden.
+    Memory,
+    /// Each tier that has the data.
+    Disk,
+}
+
 impl Draft {
     /// The field as a reader would see it.
     pub fn visible(&self, name: &str) -> Option<&Field> {
@@ -52,6 +63,17 @@ impl Draft {
         self.base
             .field(name, self.stamp)
             .filter(|field| field.validity.written >= self.hidden_before)
+    }
+
+    /// The field that was written last, even if it has expired or is hidden by a gap.
+    pub fn latest(&self, name: &str) -> Option<&Field> {
+        self.top.stored(name).or_else(|| self.base.stored(name))
+    }
+
+    /// Whether a `delete` effect has removed the object, and nothing has brought it back.
+    pub fn is_deleted(&self) -> bool {
+        let eviction = self.top.eviction.or(self.base.eviction);
+        eviction.is_some_and(|eviction| eviction.is_deletion) && !self.exists()
     }
 
     /// Whether memory has a say in the field.
@@ -91,12 +113,14 @@ impl Draft {
             } else {
                 validity.gone.max(longest.unwrap_or_default())
             },
-            displaced: before.and_then(|before| displaced(before, &value)),
+            notes: before.and_then(|before| before.notes_for(&value, validity.written)),
             value,
         };
+        let is_fresh_again =
+            before.is_some_and(|before| before.notes().invalidation != field.notes().invalidation);
         let was_there = before.is_some() || hidden.is_some_and(|field| field.is_live(self.stamp));
         // A layer that is written an equal value still starts to hide later ones.
-        self.changed |= if is_same && !self.in_layer { 0 } else { mask };
+        self.changed |= if is_same && !is_fresh_again && !self.in_layer { 0 } else { mask };
         self.replaced |= if !is_same && was_there { mask } else { 0 };
         self.written |= mask;
 
@@ -119,16 +143,75 @@ impl Draft {
         !is_same
     }
 
-    /// Removes a field, from the disk too or else by hiding it, and says whether it could be seen.
-    pub fn remove(&mut self, name: &str, from_disk: bool) -> bool {
+    /// Runs `write` as if memory had no say in the field, and then lays memory's value over it again.
+    pub fn beneath_memory<T>(&mut self, name: &str, write: impl FnOnce(&mut Self) -> T) -> T {
+        let Some(above) = self.top.stored(name).cloned() else { return write(self) };
+        self.top_mut().remove(name);
+        let outcome = write(self);
+        self.top_mut().set(above);
+        outcome
+    }
+
+    /// Changes a field without writing it, so that it keeps its age and its place in the order.
+    /// `revise` sees each tier's field, and returns `None` to leave it. Says whether any changed.
+    pub fn revise(
+        &mut self,
+        name: &str,
+        reach: Reach,
+        mut revise: impl FnMut(&Field) -> Result<Option<Field>>,
+    ) -> Result<bool> {
+        let on_disk = self.saved(name).filter(|_| reach == Reach::Disk);
+        let in_memory = self.visible(name).filter(|_| on_disk.is_none() || self.is_overlaid(name));
+        let on_disk = on_disk.map_or(Ok(None), &mut revise)?;
+        let in_memory = in_memory.map_or(Ok(None), &mut revise)?;
+        if on_disk.is_none() && in_memory.is_none() {
+            return Ok(false);
+        }
+        let changed = if self.in_layer { Stamp::NEVER } else { self.stamp };
+        if let Some(field) = on_disk {
+            self.base_mut().set(Field { changed, ..field });
+        }
+        if let Some(field) = in_memory {
+            self.top_mut().set(Field { changed, ..field });
+        }
+        self.changed |= digest::mask(name);
+        self.replaced |= digest::mask(name);
+        Ok(true)
+    }
+
+    pub fn invalidate(
+        &mut self,
+        name: &str,
+        invalidation: &Invalidation,
+        reach: Reach,
+    ) -> Result<()> {
+        self.revise(name, reach, |field| Ok(field.invalidated(invalidation))).map(drop)
+    }
+
+    /// Keeps a field at least `until` then, for an entry that holds it.
+    pub fn keep_until(&mut self, name: &str, until: Stamp, reach: Reach) {
+        let longer = |record: &Record| {
+            let field = record.stored(name).filter(|field| field.keep_until < until)?;
+            Some(Field { keep_until: until, ..field.clone() })
+        };
+        if let Some(field) = longer(&self.base).filter(|_| reach == Reach::Disk) {
+            self.base_mut().set(field);
+        }
+        if let Some(field) = longer(&self.top) {
+            self.top_mut().set(field);
+        }
+    }
+
+    /// Removes a field, and says whether it could be seen.
+    pub fn remove(&mut self, name: &str, reach: Reach) -> bool {
         let removed = self.visible(name).cloned();
-        if from_disk {
+        if reach == Reach::Disk {
             self.unsave(name);
             if self.is_overlaid(name) {
                 self.top_mut().remove(name);
             }
         } else if let Some(field) = &removed {
-            self.top_mut().set(Field { value: Value::Gap, displaced: None, ..field.clone() });
+            self.top_mut().set(Field { value: Value::Gap, notes: None, ..field.clone() });
         }
         let mask = if removed.is_some() { digest::mask(name) } else { 0 };
         self.changed |= mask;
@@ -150,7 +233,7 @@ impl Draft {
         if !existed && (self.in_layer || !was_saved) && self.top.fields.is_empty() {
             return false;
         }
-        let mut eviction = Some(Eviction { at, until });
+        let mut eviction = Some(Eviction { at, until, is_deletion: false });
         if !self.in_layer && !self.base.is_empty() {
             // The id of an object that was never on disk stays off it.
             self.base_mut().empty_out(eviction.take_if(|_| was_saved));
@@ -160,11 +243,40 @@ impl Draft {
         existed
     }
 
-    /// LiveSet an object that has lost its last field as gone.
+    /// Notes that an object which has no fields was removed, so that lists drop it `until` then.
+
+    pub fn note_eviction(&mut self, until: Stamp, is_deletion: bool, reach: Reach) {
+        let known = self.top.eviction.or(self.base.eviction);
+        let eviction = Some(Eviction {
+            at: if self.in_layer { Stamp::NEVER } else { self.stamp },
+            until: known.map_or(until, |known| known.until.max(until)),
+            is_deletion: is_deletion || known.is_some_and(|known| known.is_deletion),
+        });
+        if reach == Reach::Disk {
+            self.base_mut().eviction = eviction;
+        }
+        if reach == Reach::Memory || self.top.eviction.is_some() {
+            self.top_mut().eviction = eviction;
+        }
+        self.changed = digest::WHOLE;
+    }
+
+    pub fn forget_eviction(&mut self, reach: Reach) {
+        if self.base.eviction.is_some() && reach == Reach::Disk {
+            self.base_mut().eviction = None;
+            self.changed = digest::WHOLE;
+        }
+        if self.top.eviction.is_some() {
+            self.top_mut().eviction = None;
+            self.changed = digest::WHOLE;
+        }
+    }
+
+    /// Counts an object that has lost its last field as evicted.
     pub fn evict_if_emptied(&mut self, until: Stamp) {
         if self.changed != 0 && !self.exists() {
             self.changed = digest::WHOLE;
-            let eviction = Some(Eviction { at: self.stamp, until });
+            let eviction = Some(Eviction { at: self.stamp, until, is_deletion: false });
             if self.base_is_dirty && self.base.fields.is_empty() {
                 self.base_mut().empty_out(eviction);
             } else if self.base.fields.is_empty() && self.top.fields.is_empty() {
@@ -173,9 +285,12 @@ impl Draft {
         }
     }
 
-    pub fn retain(&mut self, on_disk: bool) {
-        let record =
-            if on_disk && !self.base.fields.is_empty() { self.base_mut() } else { self.top_mut() };
+    pub fn retain(&mut self, reach: Reach) {
+        let record = if reach == Reach::Disk && !self.base.fields.is_empty() {
+            self.base_mut()
+        } else {
+            self.top_mut()
+        };
         record.retains = (record.retains + 1).min(u32::MAX.into());
     }
 
@@ -216,52 +331,16 @@ impl Draft {
     /// Saves `value`, and keeps `shown` over it if that is another.
     fn save_as(&mut self, value: Value, shown: Field) {
         let before = self.saved(&shown.name);
-        let displaced = before.and_then(|before| displaced(before, &value));
+        let notes = before.and_then(|before| before.notes_for(&value, shown.validity.written));
         let is_news = before.is_none_or(|before| !before.value.same(&value));
         let is_shown = value.same(&shown.value);
         let changed = if is_news && !is_shown { self.stamp } else { shown.changed };
         self.replaced |= if is_news { digest::mask(&shown.name) } else { 0 };
-        self.base_mut().set(Field { value, displaced, changed, ..shown.clone() });
-        if is_shown && shown.displaced.is_none() {
+        self.base_mut().set(Field { value, notes, changed, ..shown.clone() });
+        if is_shown && shown.notes.is_none() {
             self.top_mut().remove(&shown.name);
         } else {
             self.top_mut().set(shown);
         }
     }
-}
-
-/// `value` with the members of earlier values that it lacks, if there are any.
-///
-/// Without this, `{a: 1}`, `{a: 2}` and `{b: 1}` in turn would leave nothing to contradict the first.
-fn displaced(before: &Field, value: &Value) -> Option<Box<Value>> {
-    /// Arguments can give an object new members for ever.
-    const MOST_BYTES: usize = 64 << 10;
-    fn union(old: &Value, new: &Value) -> Option<Value> {
-        match (old, new) {
-            (Value::Object(members), Value::Object(_)) => {
-                let lost = |old: &Member| match new.member(&old.name) {
-                    Some(kept) => {
-                        Some(Member { value: union(&old.value, &kept.value)?, ..kept.clone() })
-                    }
-                    None => Some(old.clone()),
-                };
-                let lost: Vec<_> = members.iter().filter_map(lost).collect();
-                (!lost.is_empty()).then(|| new.with(lost))
-            }
-            (Value::List(old), Value::List(new)) if old.len() == new.len() => {
-                let unions: Vec<_> =
-                    old.iter().zip(new.iter()).map(|(old, new)| union(old, new)).collect();
-                let differs = unions.iter().any(Option::is_some);
-                let items = unions.into_iter().zip(new.iter());
-                differs.then(|| {
-                    Value::List(
-                        items.map(|(union, new)| union.unwrap_or_else(|| new.clone())).collect(),
-                    )
-                })
-            }
-            _ => None,
-        }
-    }
-    let old = before.displaced.as_deref().unwrap_or(&before.value);
-    union(old, value).filter(|union| union.weight() <= value.weight() + MOST_BYTES).map(Box::new)
 }

@@ -4,7 +4,14 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Draft, Field, Graph, Record, RecordId, Renewed, View};
+use super::draft::Draft;
+use super::field::Field;
+use super::id::RecordId;
+use super::names::split_suffix;
+use super::record::Record;
+use super::renewals::Renewed;
+use super::tiers::{Graph, View};
+use super::value::Value;
 use crate::base::digest::{self, Mask};
 use crate::base::{Result, Stamp};
 
@@ -17,7 +24,7 @@ pub struct Drafts<'g> {
     is_blank: bool,
     pub stamp: Stamp,
     pub records: HashMap<RecordId, Draft>,
-    /// Saved records that only get new validities.
+    /// Saved records that only get new times.
     pub renewed: Renewed,
 }
 
@@ -36,6 +43,11 @@ impl<'g> Drafts<'g> {
 
     pub fn graph(&self) -> &'g Graph {
         self.below.graph
+    }
+
+    /// An object as it was before the request, without the layer that is being written.
+    pub fn before(&self, id: &RecordId) -> Result<Arc<Record>> {
+        self.below.record(id)
     }
 
     /// Changes one record. `change` can look at the others meanwhile.
@@ -59,6 +71,19 @@ impl<'g> Drafts<'g> {
         Ok(match self.records.get(&id) {
             Some(draft) => draft.visible(name).cloned(),
             None => self.begin(&id)?.visible(name).cloned(),
+        })
+    }
+
+    /// A member of an unidentified object, or a field of the object that a link leads to, in any context.
+    pub fn member(&self, of: &Value, name: &str) -> Result<Option<Value>> {
+        let Value::Link(id) = of else { return Ok(of.get(name).cloned()) };
+        let find = |draft: &Draft| {
+            let names = draft.names().into_iter().filter(|each| split_suffix(each).0 == name);
+            names.filter_map(|name| draft.visible(&name)).map(|field| field.value.clone()).next()
+        };
+        Ok(match self.records.get(id) {
+            Some(draft) => find(draft),
+            None => find(&self.begin(id)?),
         })
     }
 

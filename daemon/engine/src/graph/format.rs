@@ -1,18 +1,23 @@
 //! Records on disk.
+//!
+//! Whatever a record gains goes after its fields, where a record that lacks it simply ends.
 
-use std::sync::Arc;
-
-use super::{Eviction, Field, Member, Record, RecordId, Value};
+use super::field::{Field, Invalidation, Notes};
+use super::id::RecordId;
+use super::pages::{Held, Pages, Run};
+use super::record::{Eviction, Record};
+use super::value::{Member, Value};
 use crate::base::codec::{Decoder, Encoder};
 use crate::base::limits;
-use crate::pages::Paged;
 
 const SCALAR: u64 = 0;
 const LINK: u64 = 1;
 const LIST: u64 = 2;
 const OBJECT: u64 = 3;
-const PAGED: u64 = 4;
+/// Pages that do not say when they were written, or whether they were full. It is only read.
+const UNDATED_PAGES: u64 = 4;
 const GAP: u64 = 5;
+const PAGES: u64 = 6;
 
 impl Record {
     pub fn encode(&self) -> Vec<u8> {
@@ -29,8 +34,19 @@ impl Record {
             out.stamp(field.born);
             out.stamp(field.changed);
             out.stamp(field.keep_until);
-            out.list(field.displaced.as_slice(), |out, value| value.encode(out));
+            out.list(field.notes().displaced.as_slice(), |out, value| value.encode(out));
         });
+        let is_deletion = self.eviction.is_some_and(|eviction| eviction.is_deletion);
+        let fields = self.fields.iter().enumerate();
+        let noted: Vec<_> =
+            fields.filter(|(_, field)| field.notes().is_beyond_displaced()).collect();
+        if is_deletion || !noted.is_empty() {
+            out.flag(is_deletion);
+            out.list(&noted, |out, (position, field)| {
+                out.size(*position);
+                field.notes().encode(out);
+            });
+        }
         out.finish()
     }
 
@@ -41,20 +57,53 @@ impl Record {
     fn try_decode(bytes: &[u8]) -> Option<Self> {
         let from = &mut Decoder::new(bytes);
         let retains = u32::try_from(from.number()?).ok()?.into();
-        let eviction =
-            from.list(|from| Some(Eviction { at: from.stamp()?, until: from.stamp()? }))?.pop();
-        let fields = from.list(|from| {
-            Some(Field {
-                name: from.text()?,
-                value: Value::decode(from, 0)?,
-                validity: from.validity()?,
-                born: from.stamp()?,
-                changed: from.stamp()?,
-                keep_until: from.stamp()?,
-                displaced: from.list(|from| Value::decode(from, 0).map(Box::new))?.pop(),
-            })
-        })?;
+        let eviction = |from: &mut Decoder<'_>| {
+            Some(Eviction { at: from.stamp()?, until: from.stamp()?, is_deletion: false })
+        };
+        let mut eviction = from.list(eviction)?.pop();
+        let mut fields = from.list(Field::decode)?;
+        if !from.is_at_end() {
+            let is_deletion = from.flag()?;
+            eviction = eviction.map(|eviction| Eviction { is_deletion, ..eviction });
+            from.list(|from| fields.get_mut(from.size()?)?.notes_mut().decode(from))?;
+        }
         Some(Self { fields, eviction, retains, is_damaged: false })
+    }
+}
+
+impl Field {
+    fn decode(from: &mut Decoder<'_>) -> Option<Self> {
+        Some(Self {
+            name: from.text()?,
+            value: Value::decode(from, 0)?,
+            validity: from.validity()?,
+            born: from.stamp()?,
+            changed: from.stamp()?,
+            keep_until: from.stamp()?,
+            notes: from.list(|from| Value::decode(from, 0))?.pop().and_then(|displaced| {
+                Notes { displaced: Some(displaced), ..Notes::default() }.boxed()
+            }),
+        })
+    }
+}
+
+/// All but the displaced members, which lie with their field.
+impl Notes {
+    fn encode(&self, out: &mut Encoder) {
+        out.stamp(self.reshaped);
+        out.list(self.invalidation.as_slice(), |out, invalidation| {
+            out.stamp(invalidation.at);
+            out.text(&invalidation.cause);
+        });
+        out.optional_text(self.edited_by.as_deref());
+    }
+
+    fn decode(&mut self, from: &mut Decoder<'_>) -> Option<()> {
+        self.reshaped = from.stamp()?;
+        self.invalidation =
+            from.list(|from| Some(Invalidation { at: from.stamp()?, cause: from.text()? }))?.pop();
+        self.edited_by = from.optional_text()?;
+        Some(())
     }
 }
 
@@ -82,9 +131,9 @@ impl Value {
                 });
             }
             Self::Paged(paged) => {
-                out.number(PAGED);
+                out.number(PAGES);
                 paged.value.encode(out);
-                paged.encode_pages(out);
+                paged.pages.encode(out);
             }
             Self::Gap => out.number(GAP),
         }
@@ -106,9 +155,68 @@ impl Value {
                 })?
                 .into(),
             ),
-            PAGED => Self::Paged(Arc::new(Paged::decode_pages(inner(from)?, from)?)),
+            UNDATED_PAGES => Self::paged(inner(from)?, Pages::decode_undated(from)?),
+            PAGES => Self::paged(inner(from)?, Pages::decode(from)?),
             GAP => Self::Gap,
             _ => return None,
+        })
+    }
+}
+
+impl Pages {
+    fn encode(&self, out: &mut Encoder) {
+        out.list(&self.held, |out, held| {
+            out.hash(held.place);
+            out.hash(held.request);
+            out.flag(held.is_later);
+            out.size(held.start);
+            out.size(held.len);
+            out.stamp(held.gone);
+        });
+        out.size(self.base);
+        out.list(self.end.as_slice(), |out, end| out.size(*end));
+        out.list(&self.cursors, |out, cursor| out.optional_text(cursor.as_deref()));
+        out.list(&self.runs, |out, run| {
+            out.size(run.len);
+            out.flag(run.at_start);
+            out.flag(run.at_end);
+        });
+        for held in &self.held {
+            out.flag(held.is_full);
+            out.list(held.written.as_slice(), |out, written| out.stamp(*written));
+        }
+    }
+
+    fn decode(from: &mut Decoder<'_>) -> Option<Self> {
+        let mut pages = Self::decode_undated(from)?;
+        for held in &mut pages.held {
+            held.is_full = from.flag()?;
+            held.written = from.list(Decoder::stamp)?.pop();
+        }
+        Some(pages)
+    }
+
+    fn decode_undated(from: &mut Decoder<'_>) -> Option<Self> {
+        // Small enough that no sum of them overflows.
+        let size = |from: &mut Decoder<'_>| from.size().filter(|size| *size < 1 << 40);
+        Some(Self {
+            held: from.list(|from| {
+                Some(Held {
+                    place: from.hash()?,
+                    request: from.hash()?,
+                    is_later: from.flag()?,
+                    start: size(from)?,
+                    len: size(from)?,
+                    gone: from.stamp()?,
+                    ..Held::default()
+                })
+            })?,
+            base: size(from)?,
+            end: from.list(size)?.pop(),
+            cursors: from.list(Decoder::optional_text)?,
+            runs: from.list(|from| {
+                Some(Run { len: size(from)?, at_start: from.flag()?, at_end: from.flag()? })
+            })?,
         })
     }
 }

@@ -2,18 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
-use smol_str::SmolStrBuilder;
-
-use super::value::{Value, text_weight};
-use crate::base::digest;
-use crate::base::store::space;
-use crate::base::{Stamp, TYPENAME, Text, Validity};
-
-pub const ROOT_QUERY: &str = "ROOT_QUERY";
-
-/// A record's key in the store: a byte for its kind, and then its name.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct RecordId(pub(super) Text);
+use super::field::Field;
+use crate::base::{Stamp, TYPENAME, Text};
 
 #[derive(Debug, Clone, Default)]
 pub struct Record {
@@ -33,87 +23,8 @@ pub struct Eviction {
     pub at: Stamp,
     /// By then, the links to the object have gone.
     pub until: Stamp,
-}
-
-#[derive(Debug, Clone)]
-pub struct Field {
-    pub name: Text,
-    pub value: Value,
-    pub validity: Validity,
-    /// Since when it has been there. An older entry lost it to an eviction.
-    pub born: Stamp,
-    /// When it last took another value.
-    pub changed: Stamp,
-    /// When the longest-lived write of it has gone. An entry may need it until then.
-    pub keep_until: Stamp,
-    /// The value with the members that it displaced, which older entries are checked against.
-    pub displaced: Option<Box<Value>>,
-}
-
-impl RecordId {
-    /// An object. `ROOT_QUERY` has no record of its own: see [`RecordId::holding`].
-    pub fn object(id: &str) -> Self {
-        Self::new(space::OBJECT, id)
-    }
-
-    pub fn root() -> Self {
-        Self::object(ROOT_QUERY)
-    }
-
-    /// The object of this type whose key fields are spelled `key`.
-    pub fn typed(typename: &str, key: &str) -> Self {
-        Self::joined(space::OBJECT, &[typename, ":", key])
-    }
-
-    pub fn new(space: u8, name: &str) -> Self {
-        Self::joined(space, &[name])
-    }
-
-    pub fn from_key(key: &[u8]) -> Option<Self> {
-        str::from_utf8(key).ok().filter(|key| key.is_char_boundary(1)).map(|key| Self(key.into()))
-    }
-
-    /// The record that holds this object's field.
-    pub fn holding(&self, store_name: &str) -> Self {
-        if self.is_root() { Self::new(space::ROOT, store_name) } else { self.clone() }
-    }
-
-    pub fn is_root(&self) -> bool {
-        self.key().split_first() == Some((&space::OBJECT, ROOT_QUERY.as_bytes()))
-    }
-
-    /// The roots of mutations and subscriptions, which are never kept.
-    pub fn is_transient(&self) -> bool {
-        matches!(self.name(), "ROOT_MUTATION" | "ROOT_SUBSCRIPTION")
-    }
-
-    pub fn space(&self) -> u8 {
-        self.key()[0]
-    }
-
-    pub fn name(&self) -> &str {
-        &self.0[1..]
-    }
-
-    pub fn key(&self) -> &[u8] {
-        self.0.as_bytes()
-    }
-
-    pub fn digest(&self) -> u64 {
-        digest::hash(self.key())
-    }
-
-    pub fn weight(&self) -> usize {
-        text_weight(&self.0)
-    }
-
-    #[inline]
-    fn joined(space: u8, parts: &[&str]) -> Self {
-        let mut key = SmolStrBuilder::new();
-        key.push(space.into());
-        parts.iter().for_each(|part| key.push_str(part));
-        Self(key.finish())
-    }
+    /// A `delete` effect removed it, so only a later query or an effect that adds it brings it back.
+    pub is_deletion: bool,
 }
 
 impl Record {
@@ -198,7 +109,7 @@ impl Record {
         }
     }
 
-    /// When it was last written.
+    /// The place in the order of its last write.
     pub fn written(&self) -> Stamp {
         let evicted = self.eviction.map(|eviction| eviction.at);
         self.fields
@@ -211,8 +122,8 @@ impl Record {
 
     /// When there is first something to sweep from it.
     pub fn due(&self) -> Stamp {
-        let marked = self.eviction.map(|eviction| eviction.until);
-        self.fields.iter().map(|field| field.keep_until).chain(marked).min().unwrap_or_default()
+        let evicted = self.eviction.map(|eviction| eviction.until);
+        self.fields.iter().map(|field| field.keep_until).chain(evicted).min().unwrap_or_default()
     }
 
     /// Drops what is past keeping.
@@ -226,15 +137,10 @@ impl Record {
 
     /// Roughly the memory that it takes.
     pub fn weight(&self) -> usize {
-        let inner = |f: &Field| {
-            text_weight(&f.name)
-                + f.value.weight()
-                + f.displaced.as_deref().map_or(0, Value::weight)
-        };
         size_of::<Self>()
             + 64
             + self.fields.capacity() * size_of::<Field>()
-            + self.fields.iter().map(inner).sum::<usize>()
+            + self.fields.iter().map(Field::weight).sum::<usize>()
     }
 
     fn find(&self, name: &str) -> Option<usize> {
@@ -247,11 +153,5 @@ impl Record {
 
     fn position(&self, name: &str) -> Result<usize, usize> {
         self.fields.binary_search_by(|field| field.name.as_str().cmp(name))
-    }
-}
-
-impl Field {
-    pub fn is_live(&self, now: Stamp) -> bool {
-        self.keep_until > now && !self.value.is_gap()
     }
 }

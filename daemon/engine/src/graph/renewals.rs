@@ -1,7 +1,7 @@
-//! New validities for saved records whose values have stayed the same.
+//! New times for saved records whose values have stayed the same.
 //!
 //! Most of what most responses hold is known already. Rewriting those records would be most of a
-//! write's cost, so the write logs their ids under one key, and a record takes its new validities whenever
+//! write's cost, so the write logs their ids under one key, and a record takes its new times whenever
 //! it is loaded. The log is bounded: the records that its oldest slots still apply to are rewritten.
 
 use std::collections::VecDeque;
@@ -9,8 +9,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::id::RecordId;
+use super::record::Record;
 use super::value::text_weight;
-use super::{Record, RecordId};
 use crate::base::codec::{Decoder, Encoder};
 use crate::base::digest::{self, Mask};
 use crate::base::store::{self, Edit, Store, space};
@@ -39,7 +40,7 @@ pub struct Renewals {
 }
 
 impl Renewal {
-    /// `validities` are sorted by field name.
+    /// `times` are sorted by field name.
     pub fn new(stamp: Stamp, validities: Vec<(Text, Validity)>) -> Self {
         let mask = validities.iter().fold(0, |mask, (name, _)| mask | digest::mask(name));
         Self { stamp, validities, mask }
@@ -67,7 +68,7 @@ impl Renewal {
         }
     }
 
-    /// When the last of its validities ends.
+    /// When the last of its fields has gone.
     pub fn horizon(&self) -> Stamp {
         self.validities.iter().map(|(_, validity)| validity.gone).max().unwrap_or_default()
     }
@@ -157,7 +158,7 @@ impl Renewals {
         }
     }
 
-    /// Notes that the disk has the record with its latest validities, or does not have it.
+    /// Notes that the disk has the record with its latest times, or does not have it.
     pub fn forget(&mut self, id: &RecordId) {
         self.pending.remove(id);
     }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::RecordId;
-use crate::base::{TYPENAME, Text, Validity};
+use super::id::RecordId;
+use super::names::COPY_OF;
+use super::pages::{Held, Pages};
+use crate::base::{Stamp, TYPENAME, Text, Validity};
 use crate::json::{self, Json, Kind};
-use crate::pages::Paged;
 
 #[derive(Debug, Clone)]
 pub enum Value {
@@ -17,11 +18,17 @@ pub enum Value {
     Object(Arc<[Member]>),
     /// A value that knows which pages it is made of.
     Paged(Arc<Paged>),
-    /// Nothing: an item between two pages, or a field that hides the one below it.
+    /// No value: an item between two pages, or a field that hides the one below it.
     Gap,
 }
 
-/// A field of an unidentified object. Merging mixes writes, so each has a validity of its own.
+#[derive(Debug, Clone)]
+pub struct Paged {
+    pub value: Value,
+    pub pages: Pages,
+}
+
+/// A field of an unidentified object. Merging mixes writes, so each has times of its own.
 #[derive(Debug, Clone)]
 pub struct Member {
     pub name: Text,
@@ -43,6 +50,10 @@ impl Value {
         members.sort_by(|a, b| a.name.cmp(&b.name));
         members.dedup_by(|a, b| a.name == b.name);
         Self::Object(members.into())
+    }
+
+    pub fn paged(value: Self, pages: Pages) -> Self {
+        Self::Paged(Arc::new(Paged { value, pages }))
     }
 
     /// Reads a store value, where nothing tells a JSON-valued scalar from an unidentified object.
@@ -72,10 +83,29 @@ impl Value {
         if let Self::Paged(paged) = self { &paged.value } else { self }
     }
 
+    pub fn pages(&self) -> Option<&Pages> {
+        if let Self::Paged(paged) = self { Some(&paged.pages) } else { None }
+    }
+
+    /// The place in the order of the oldest part of a value that was last `written` then.
+    pub fn oldest_write(&self, written: Stamp) -> Stamp {
+        self.pages().and_then(Pages::oldest_write).map_or(written, |page| page.min(written))
+    }
+
+    /// Whether this is made of the very pages that `other` is made of, and perhaps more.
+    pub fn has_pages_of(&self, other: &Self) -> bool {
+        let (Some(own), Some(theirs)) = (self.pages(), other.pages()) else { return false };
+        let has = |page: &Held| {
+            own.held.iter().any(|own| (own.place, own.written) == (page.place, page.written))
+        };
+        theirs.held.iter().all(has)
+    }
+
     /// `new` in this value's place. An edited list still stands for the pages that it was made of.
     pub fn replaced_by(&self, new: Self) -> Self {
         match self {
-            Self::Paged(paged) if !new.is_null() => Self::Paged(Arc::new(paged.edited(new))),
+            Self::Paged(_) if new.to_json() == self.to_json() => self.clone(),
+            Self::Paged(paged) if !new.is_null() => Self::paged(new, paged.pages.edited()),
             _ => new,
         }
     }
@@ -86,6 +116,14 @@ impl Value {
 
     pub fn is_gap(&self) -> bool {
         matches!(self, Self::Gap)
+    }
+
+    pub fn is_paged(&self) -> bool {
+        matches!(self, Self::Paged(_))
+    }
+
+    pub fn link(&self) -> Option<&RecordId> {
+        if let Self::Link(id) = self { Some(id) } else { None }
     }
 
     pub fn items(&self) -> Option<&[Self]> {
@@ -118,6 +156,13 @@ impl Value {
         Self::object(self.members().iter().cloned().chain(more))
     }
 
+    /// This object with those of `more` that are no older than its own members of the same name.
+    pub fn with_newer(&self, more: impl IntoIterator<Item = Member>) -> Self {
+        let is_newer =
+            |new: &Member| !self.member(&new.name).is_some_and(|own| own.is_newer_than(new));
+        self.with(more.into_iter().filter(is_newer))
+    }
+
     /// This value with another at `path`, which exists.
     pub fn with_at(&self, path: &[Text], value: Self) -> Self {
         let [name, rest @ ..] = path else { return value };
@@ -147,7 +192,7 @@ impl Value {
             (Self::Object(a), Self::Object(b)) => pairwise(a, b, |a, b| {
                 a.name == b.name && a.is_assumed() == b.is_assumed() && a.value.same(&b.value)
             }),
-            (Self::Paged(a), Self::Paged(b)) => a.holds_the_same(b) && a.value.same(&b.value),
+            (Self::Paged(a), Self::Paged(b)) => a.pages.same(&b.pages) && a.value.same(&b.value),
             (Self::Gap, Self::Gap) => true,
             (scalar @ Self::Scalar(_), other @ (Self::List(_) | Self::Object(_)))
             | (other @ (Self::List(_) | Self::Object(_)), scalar @ Self::Scalar(_)) => {
@@ -155,6 +200,70 @@ impl Value {
             }
             _ => false,
         }
+    }
+
+    /// This value with the members of `other` that it lacks or has older, at any depth.
+    /// Returns `None` if there are none.
+    pub fn union(&self, other: &Self) -> Option<Self> {
+        self.with_members_of(other, &|lacking| Some(lacking.clone()))
+    }
+
+    /// As [`Value::union`], but only for the members that this value has.
+    pub fn updated_by(&self, other: &Self) -> Option<Self> {
+        self.with_members_of(other, &|_| None)
+    }
+
+    fn with_members_of(
+        &self,
+        other: &Self,
+        if_lacking: &dyn Fn(&Member) -> Option<Member>,
+    ) -> Option<Self> {
+        match (self.unpaged(), other.unpaged()) {
+            (Self::Object(_), Self::Object(members)) => {
+                let news = |theirs: &Member| match self.member(&theirs.name) {
+                    None => if_lacking(theirs),
+                    Some(own) if theirs.is_newer_than(own) => Some(theirs.clone()),
+                    Some(own) => {
+                        let value = own.value.with_members_of(&theirs.value, if_lacking)?;
+                        Some(Member { value, ..own.clone() })
+                    }
+                };
+                let news: Vec<_> = members.iter().filter_map(news).collect();
+                (!news.is_empty()).then(|| self.with(news))
+            }
+            (Self::List(own), Self::List(theirs)) if own.len() == theirs.len() => {
+                let mut items: Option<Vec<Self>> = None;
+                for (index, (item, theirs)) in own.iter().zip(theirs.iter()).enumerate() {
+                    if let Some(item) = item.with_members_of(theirs, if_lacking) {
+                        items.get_or_insert_with(|| own.to_vec())[index] = item;
+                    }
+                }
+                items.map(|items| Self::List(items.into()))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether the two have another link, a list of another length or a null at some place.
+    pub fn differs_in_shape(&self, other: &Self) -> bool {
+        match (self.unpaged(), other.unpaged()) {
+            (Self::Link(a), Self::Link(b)) => a != b,
+            (Self::List(a), Self::List(b)) => !pairwise(a, b, |a, b| !a.differs_in_shape(b)),
+            (Self::Object(members), Self::Object(_)) => members.iter().any(|member| {
+                other.get(&member.name).is_some_and(|theirs| member.value.differs_in_shape(theirs))
+            }),
+            // An object may come with its id or without.
+            (Self::Link(_), Self::Object(_)) | (Self::Object(_), Self::Link(_)) => false,
+            (Self::Scalar(_), Self::Scalar(_)) | (Self::Gap, Self::Gap) => false,
+            _ => true,
+        }
+    }
+
+    /// Whether `test` holds for this value, or for any item or member inside it.
+    pub fn any(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self.unpaged())
+            || self.items().unwrap_or_default().iter().any(|item| item.any(test))
+            || self.members().iter().any(|member| member.value.any(test))
     }
 
     pub fn each_link<'v>(&'v self, visit: &mut impl FnMut(&'v RecordId)) {
@@ -193,7 +302,10 @@ impl Value {
                 }
                 out.push(']');
             }
-            Self::Object(members) => write_object(out, members.iter().map(|m| (&m.name, &m.value))),
+            Self::Object(members) => {
+                let shown = members.iter().filter(|member| member.name != COPY_OF);
+                write_object(out, shown.map(|member| (&member.name, &member.value)));
+            }
         }
     }
 
@@ -202,7 +314,7 @@ impl Value {
         const ALLOCATION: usize = 32;
         match self {
             Self::Scalar(text) => text_weight(text),
-            Self::Link(id) => text_weight(&id.0),
+            Self::Link(id) => id.weight(),
             Self::List(items) => {
                 ALLOCATION + size_of_val(&**items) + items.iter().map(Self::weight).sum::<usize>()
             }
@@ -210,7 +322,12 @@ impl Value {
                 let inner = members.iter().map(|m| text_weight(&m.name) + m.value.weight());
                 ALLOCATION + size_of_val(&**members) + inner.sum::<usize>()
             }
-            Self::Paged(paged) => paged.weight(),
+            Self::Paged(paged) => {
+                let Pages { held, cursors, .. } = &paged.pages;
+                let texts = cursors.iter().flatten().map(text_weight).sum::<usize>();
+                let pages = size_of_val(&**held) + size_of_val(&**cursors) + texts;
+                size_of::<Paged>() + paged.value.weight() + pages
+            }
             Self::Gap => 0,
         }
     }
@@ -219,6 +336,10 @@ impl Value {
 impl Member {
     pub fn is_assumed(&self) -> bool {
         self.validity == Validity::ASSUMED
+    }
+
+    pub fn is_newer_than(&self, other: &Self) -> bool {
+        !self.is_assumed() && self.validity.written > other.validity.written
     }
 }
 

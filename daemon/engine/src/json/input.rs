@@ -95,6 +95,34 @@ impl Input {
         members[index].1.insert(rest, value);
     }
 
+    /// Removes the value at `path`, and each object that is left empty by that.
+    pub fn remove(&mut self, path: &[Text]) {
+        let (Self::Object(members), [key, rest @ ..]) = (self, path) else { return };
+        members.retain_mut(|(name, value)| {
+            let is_inside = name == key && !rest.is_empty() && *value != Self::EMPTY;
+            if is_inside {
+                value.remove(rest);
+            }
+            name != key || (is_inside && *value != Self::EMPTY)
+        });
+    }
+
+    /// Each value that is no object, with its path through the objects around it.
+    pub fn leaves(&self) -> Vec<(Vec<Text>, &Self)> {
+        let mut leaves = Vec::new();
+        for (key, value) in self.members() {
+            let inner = if let Self::Object(_) = value {
+                value.leaves()
+            } else {
+                vec![(Vec::new(), value)]
+            };
+            leaves.extend(
+                inner.into_iter().map(|(path, leaf)| ([vec![key.clone()], path].concat(), leaf)),
+            );
+        }
+        leaves
+    }
+
     /// Whether this has every member of `part`, at any depth.
     pub fn includes(&self, part: &Self) -> bool {
         let Self::Object(members) = part else { return self == part };

@@ -4,4 +4,4 @@ mod key;
 mod pagination;
 
 pub use key::{Key, Operation};
-pub use pagination::{PageNames, Paginated};
+pub use pagination::{Page, PageNames, Paginated};

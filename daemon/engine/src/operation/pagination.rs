@@ -9,9 +9,10 @@ use crate::json::Input;
 pub struct PageNames {
     /// Any value names a later page.
     pub cursors: Vec<String>,
-    /// Any value but 0 names a later page.
+    /// Any value but 0 names a later page. While this is the default, so do `page` above 1 and
+    /// `skip` above 0.
     pub offsets: Vec<String>,
-    /// The size of a page.
+    /// A number gives the size of a page.
     pub sizes: Vec<String>,
 }
 
@@ -24,12 +25,21 @@ pub struct Paginated {
     pub rule: String,
 }
 
+/// The page that a paging argument names.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Page {
+    First,
+    Later,
+}
+
+const DEFAULT_OFFSETS: [&str; 1] = ["offset"];
+
 impl Default for PageNames {
     fn default() -> Self {
         let names = |names: &[&str]| names.iter().map(|name| (*name).to_owned()).collect();
         Self {
-            cursors: names(&["cursor", "after", "before"]),
-            offsets: names(&["offset"]),
+            cursors: names(&["cursor", "after", "before", "nextToken", "pageToken"]),
+            offsets: names(&DEFAULT_OFFSETS),
             sizes: names(&["first", "last"]),
         }
     }
@@ -53,18 +63,27 @@ impl PageNames {
     pub(crate) fn occur_in(&self, args: &Input) -> bool {
         args.members()
             .iter()
-            .any(|(name, value)| self.is_later(name, value).is_some() || self.occur_in(value))
+            .any(|(name, value)| self.page_of(name, value).is_some() || self.occur_in(value))
     }
 
-    /// Nothing where this is no paging argument, or else whether it names a later page.
-    fn is_later(&self, name: &str, value: &Input) -> Option<bool> {
-        let among = |names: &[String]| *value != Input::Null && names.iter().any(|n| n == name);
-        if among(&self.cursors) {
-            Some(true)
-        } else if among(&self.offsets) {
-            Some(!value.is("0"))
-        } else {
-            among(&self.sizes).then_some(false)
+    /// Returns `None` if the argument does not page.
+    pub(crate) fn page_of(&self, name: &str, value: &Input) -> Option<Page> {
+        let among = |names: &[String]| names.iter().any(|each| each == name);
+        let number = if let Input::Scalar(text) = value { text.parse::<f64>().ok() } else { None };
+        let counts_from = |first: f64| {
+            let is_later = self.offsets == DEFAULT_OFFSETS && number? > first;
+            is_later.then_some(Page::Later)
+        };
+        match name {
+            _ if *value == Input::Null => None,
+            _ if among(&self.cursors) => Some(Page::Later),
+            _ if among(&self.offsets) => {
+                Some(if value.is("0") { Page::First } else { Page::Later })
+            }
+            _ if among(&self.sizes) => number.map(|_| Page::First),
+            "page" => counts_from(1.0),
+            "skip" => counts_from(0.0),
+            _ => None,
         }
     }
 }
@@ -77,9 +96,10 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn note(&mut self, name: &str, value: &Input, rule: impl FnOnce() -> String) {
-        let later = self.names.is_later(name, value);
-        if later > self.found.as_ref().map(|found| found.later) {
-            self.found = Some(Paginated { later: later == Some(true), rule: rule() });
+        let Some(page) = self.names.page_of(name, value) else { return };
+        let later = page == Page::Later;
+        if self.found.as_ref().is_none_or(|found| later && !found.later) {
+            self.found = Some(Paginated { later, rule: rule() });
         }
     }
 
@@ -123,7 +143,7 @@ impl Search<'_> {
             // A fixed size is part of the query, and not a page of it.
             constant => {
                 let value = constant.resolve(self.variables).unwrap_or_default();
-                if self.names.is_later(name, &value) == Some(true) {
+                if self.names.page_of(name, &value) == Some(Page::Later) {
                     self.note(name, &value, || rule("names a later page"));
                 }
             }

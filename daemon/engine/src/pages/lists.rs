@@ -4,76 +4,162 @@
 
 use foldhash::HashMap;
 
-use super::{Arrival, Page, Paged};
-use crate::graph::Value;
+use super::arrival::{Arrival, Source};
+use crate::graph::{Held, Pages, RecordId, Value};
 
 /// The widest gap that a list spans. A page further off starts a new list.
 const WIDEST_GAP: usize = 100_000;
 
-pub fn append(
+pub fn concat(
     arrival: &Arrival<'_>,
-    paged: &mut Paged,
+    pages: &mut Pages,
     old: &[Value],
     items: &[Value],
 ) -> (Value, bool) {
-    let is_copy = |tail: &[Value]| {
-        tail.len() == items.len() && tail.iter().zip(items).all(|(a, b)| a.same(b))
+    let copy = earlier_copy(arrival, pages, old, items).map(|at| pages.held.remove(at));
+    let is_alone = arrival.source != Source::App && !pages.held.iter().any(|held| !held.is_later);
+    let mut place = match &copy {
+        Some(copy) => copy.start.min(old.len())..copy.range().end.min(old.len()),
+        // The first page has been overtaken by later ones.
+        None if !arrival.page.is_later && is_alone => 0..0,
+        None => old.len()..old.len(),
     };
-    let repeated =
-        paged.repeated(arrival.page).filter(|held| old.get(held.start..).is_some_and(is_copy));
-    let start = repeated.map(|held| held.start);
-    paged.held.truncate(paged.held.len() - usize::from(start.is_some()));
+    // Once the first page ends elsewhere, the next no longer follows it.
+    let ends_as_before =
+        old[place.clone()].last().zip(items.last()).is_some_and(|(a, b)| a.same(b));
+    let has_moved = arrival.source == Source::Fetch && !arrival.page.is_later && !ends_as_before;
+    if copy.is_some() && (has_moved || arrival.ends_list(items.len())) {
+        pages.held.retain(|held| held.start < place.start);
+        place.end = old.len();
+    }
 
-    let start = start.unwrap_or(old.len());
-    paged.held.push(arrival.page.held(start, items.len(), arrival.validity));
-    (Value::List(old[..start].iter().chain(items).cloned().collect()), start > 0)
+    let page = place.start..place.start + items.len();
+    let mut list = old.to_vec();
+    pages.make_room(place.clone(), items.len());
+    pages.held.push(arrival.held(page.start, page.len()));
+    list.splice(place, items.iter().cloned());
+    let copies = arrival.second_copies(pages, &ids(&list), page);
+    for at in copies {
+        list.remove(at);
+        pages.remove_item(at);
+    }
+    let is_joined = list.len() != items.len();
+    (Value::List(list.into()), is_joined)
+}
+
+/// The position among the held pages of the one whose place this page takes.
+fn earlier_copy(
+    arrival: &Arrival<'_>,
+    pages: &Pages,
+    old: &[Value],
+    items: &[Value],
+) -> Option<usize> {
+    let page = arrival.page;
+    let has_items = |held: &Held| {
+        let own = old.get(held.range()).filter(|own| own.len() == items.len());
+        held.request == page.request
+            && own.is_some_and(|own| own.iter().zip(items).all(|(a, b)| a.same(b)))
+    };
+    match arrival.source {
+        // Apollo appends whatever it is given, so only a write that is plainly repeated counts.
+        Source::App => {
+            return pages.held.last().is_some_and(has_items).then(|| pages.held.len() - 1);
+        }
+        // With no arguments, only its items say which page it is.
+        Source::Response if !page.has_args => return pages.held.iter().position(has_items),
+        _ => {}
+    }
+    // With the same paging arguments and other ones that differ, it is another page.
+    let is_copy = |held: &Held| match held.place == page.place {
+        true => held.request == page.request || held.request == Held::ANY_REQUEST,
+        false => !held.is_later && !page.is_later,
+    };
+    pages.held.iter().position(is_copy)
 }
 
 pub fn place(
     arrival: &Arrival<'_>,
-    paged: &mut Paged,
+    pages: &mut Pages,
     old: &[Value],
     items: &[Value],
 ) -> (Value, bool) {
-    let Arrival { page, policy, .. } = arrival;
+    let page = arrival.page;
     if !page.has_args {
-        return append(arrival, paged, old, items);
+        return concat(arrival, pages, old, items);
+    }
+    let mut list = old.to_vec();
+    if arrival.source != Source::App {
+        close_up(arrival, pages, &mut list);
     }
     let (start, end) = (page.offset, page.offset + items.len());
-    let mut list = old.to_vec();
-    if start > paged.base + list.len() + WIDEST_GAP || end + WIDEST_GAP < paged.base {
+    if start > pages.base + list.len() + WIDEST_GAP || end + WIDEST_GAP < pages.base {
         list.clear();
-        paged.held.clear();
-        paged.base = start;
+        *pages = Pages { base: start, ..Pages::default() };
     }
+    let newer = arrival.newer_pages(pages);
     if !items.is_empty() {
-        list.splice(..0, vec![Value::Gap; paged.base.saturating_sub(start)]);
-        paged.base = paged.base.min(start);
-        list.resize(list.len().max(end - paged.base), Value::Gap);
-        list[start - paged.base..end - paged.base].clone_from_slice(items);
+        list.splice(..0, vec![Value::Gap; pages.base.saturating_sub(start)]);
+        pages.base = pages.base.min(start);
+        list.resize(list.len().max(end - pages.base), Value::Gap);
+        for (offset, item) in (start..).zip(items) {
+            if !newer.iter().any(|range| range.contains(&offset)) {
+                list[offset - pages.base] = item.clone();
+            }
+        }
+        // Other offsets still hold, so an earlier copy leaves a gap.
+        for at in arrival.second_copies(pages, &ids(&list), start - pages.base..end - pages.base) {
+            list[at] = Value::Gap;
+        }
     }
+    if newer.iter().all(|range| range.end <= end) {
+        if arrival.ends_list(items.len()) {
+            list.truncate(end.saturating_sub(pages.base));
+            pages.held.retain(|held| held.start < end);
+        }
+        pages.end = known_length(arrival, pages.end, items.len());
+    }
+    pages.hold(arrival.held(start, items.len()));
+    let shown: Vec<_> = list.iter().filter(|item| !item.is_gap()).collect();
+    let is_page = shown.len() == items.len() && shown.iter().zip(items).all(|(a, b)| a.same(b));
+    (Value::List(list.into()), !is_page)
+}
 
-    let total = policy
-        .total
-        .as_ref()
-        .and_then(|path| arrival.value.at(path)?.to_json().parse::<u32>().ok());
-    let is_short = page.limit.is_some_and(|limit| items.len() < limit);
-    paged.end = match (total, paged.end) {
+/// Takes evicted members out of an `offsetLimit` list, since the server's offsets leave them out.
+fn close_up(arrival: &Arrival<'_>, pages: &mut Pages, list: &mut Vec<Value>) {
+    if pages.oldest_write() > Some(arrival.drafts.graph().last_eviction) {
+        return;
+    }
+    for at in (0..list.len()).rev() {
+        if arrival.was_evicted(&list[at]) {
+            list.remove(at);
+            pages.remove_item(at);
+        }
+    }
+}
+
+/// The length of a whole `offsetLimit` list, as far as a page of `len` items shows it.
+fn known_length(arrival: &Arrival<'_>, before: Option<usize>, len: usize) -> Option<usize> {
+    let Arrival { page, policy, value, .. } = arrival;
+    let total =
+        policy.total.as_ref().and_then(|path| value.at(path)?.to_json().parse::<u32>().ok());
+    let end = page.offset + len;
+    match (total, before) {
         (Some(total), _) => Some(total as usize),
         // An empty page may lie well past the end.
-        (None, Some(known)) if items.is_empty() && known <= start => Some(known),
-        (None, _) if is_short => Some(end),
+        (None, Some(known)) if len == 0 && known <= page.offset => Some(known),
+        (None, _) if page.limit.is_some_and(|limit| len < limit) => Some(end),
         (None, known) => known.filter(|known| *known >= end),
-    };
-    paged.hold(page.held(start, items.len(), arrival.validity));
-    let is_joined = list.iter().filter(|item| !item.is_gap()).count() > items.len();
-    (Value::List(list.into()), is_joined)
+    }
+}
+
+fn ids(list: &[Value]) -> Vec<Option<RecordId>> {
+    list.iter().map(|item| item.link().cloned()).collect()
 }
 
 /// An item that is there already is updated in its place. The others go at the end.
 pub fn unite(
     arrival: &Arrival<'_>,
-    paged: &mut Paged,
+    pages: &mut Pages,
     old: &[Value],
     items: &[Value],
 ) -> (Value, bool) {
@@ -88,25 +174,12 @@ pub fn unite(
         let at = *places.entry(identity(item)).or_insert(list.len());
         is_in_order &= at == index;
         match list.get_mut(at) {
-            Some(old @ Value::Object(_)) => *old = old.with(item.members().iter().cloned()),
+            Some(old @ Value::Object(_)) => *old = old.with_newer(item.members().iter().cloned()),
             Some(_) => {}
             None => list.push(item.clone()),
         }
     }
-    paged.hold(arrival.page.held(0, items.len(), arrival.validity));
+    pages.hold(arrival.held(0, items.len()));
     let is_joined = !is_in_order || list.len() != items.len();
     (Value::List(list.into()), is_joined)
-}
-
-/// The window of an `offsetLimit` list.
-pub fn cut(page: &Page, paged: &Paged, list: &[Value]) -> Option<Value> {
-    // With no limit, only the server knows how long a page is.
-    let same_page = || paged.held.iter().find(|held| held.place == page.place).map(|held| held.len);
-    let end = page.offset + page.limit.or_else(same_page)?;
-    let end = paged.end.map_or(end, |known| known.min(end));
-    if end <= page.offset {
-        return Some(Value::List([].into()));
-    }
-    let items = list.get(page.offset.checked_sub(paged.base)?..end - paged.base)?;
-    (!items.iter().any(Value::is_gap)).then(|| Value::List(items.into()))
 }

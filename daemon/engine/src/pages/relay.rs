@@ -1,55 +1,44 @@
 //! Relay connections: `edges`, `nodes`, or both.
 
-use super::{Arrival, Paged, window};
+use std::ops::Range;
+
+use super::arrival::{Arrival, Source};
+use super::rows::{END, LISTS, PAGE_INFO, Row, START, cursor_member, lists, rows, says_no_more};
+use super::window;
 use crate::base::{Result, Text, Validity};
-use crate::graph::{Member, Value};
-use crate::json;
-
-const LISTS: [&str; 2] = ["edges", "nodes"];
-pub(super) const PAGE_INFO: &str = "pageInfo";
-pub(super) const START: [&str; 2] = ["startCursor", "hasPreviousPage"];
-pub(super) const END: [&str; 2] = ["endCursor", "hasNextPage"];
-
-/// One position in a connection.
-#[derive(Clone, Default)]
-pub(super) struct Row {
-    pub cursor: Option<Text>,
-    /// Its value in each of [`LISTS`] that was selected.
-    pub values: [Option<Value>; 2],
-}
+use crate::graph::{Member, Pages, RecordId, Value};
 
 /// Merges a page, and says whether the result is anything other than the page.
 pub(super) fn merge(
     arrival: &Arrival<'_>,
-    paged: &mut Paged,
+    pages: &mut Pages,
     old: &Value,
     new: &Value,
 ) -> (Value, bool) {
-    let Arrival { page, validity, .. } = *arrival;
     let old = if old.members().is_empty() { &assumed() } else { old };
     let (arrived, info) = arrive(arrival, new);
     let has_list = LISTS.iter().any(|name| new.get(name).and_then(Value::items).is_some());
 
-    let mut rows = rows(old, &paged.cursors, arrival.cursor_of);
+    let mut rows = rows(old, &pages.cursors, &|edge| cursor_of(arrival, edge));
     // `edges` and `nodes` must stay in step, so only a list that every page has can be kept.
     if has_list && lists(new, &rows).next().is_none() {
         rows.clear();
-        *paged = Paged { value: paged.value.clone(), ..Paged::new(Value::NULL) };
+        *pages = Pages::default();
     }
 
     let count = arrived.len();
     let (before, after) = if !has_list {
         (rows.len(), 0)
     } else if arrival.policy.window {
-        window::join(page, &info, paged, &mut rows, arrived);
-        paged.hold(page.held(0, count, validity));
+        window::join(arrival.page, &info, pages, &mut rows, arrived);
+        pages.hold(arrival.held(0, count));
         (0, 0)
     } else {
-        let before = splice(arrival, paged, &mut rows, arrived);
-        (before, rows.len() - before - count)
+        let page = splice(arrival, &info, pages, &mut rows, arrived);
+        (page.start, rows.len() - page.end)
     };
-    if paged.held.is_empty() {
-        paged.hold(page.held(0, 0, validity));
+    if pages.held.is_empty() {
+        pages.hold(arrival.held(0, 0));
     }
 
     // Each end of the page info comes from the page that lies at that end.
@@ -63,12 +52,13 @@ pub(super) fn merge(
     let info = old_info.with(info.members().iter().filter(is_kept).cloned());
 
     let is_extra = |member: &&Member| !has_list || !LISTS.contains(&member.name.as_str());
-    let mut members: Vec<_> =
-        old.members().iter().chain(new.members()).filter(is_extra).cloned().collect();
-    members.extend(lists(new, &rows));
-    members.push(Member { name: PAGE_INFO.into(), value: info, validity });
-    paged.cursors = rows.into_iter().map(|row| row.cursor).collect();
-    (Value::object(members), has_list && before + after > 0)
+    let extras = |of: &Value| of.members().iter().filter(is_extra).cloned().collect::<Vec<_>>();
+    let info = Member { name: PAGE_INFO.into(), value: info, validity: arrival.validity };
+    let joined =
+        Value::object(extras(old)).with_newer(extras(new)).with(lists(new, &rows).chain([info]));
+    let is_joined = has_list && (before + after > 0 || rows.len() < count);
+    pages.cursors = rows.into_iter().map(|row| row.cursor).collect();
+    (joined, is_joined)
 }
 
 /// A connection as a read sees it: without the edges that `keeps` turns down, and with the cursors
@@ -81,7 +71,7 @@ pub fn present(
     let Some(connection) = value.at(path).filter(|found| !found.members().is_empty()) else {
         return Ok(value.unpaged().clone());
     };
-    let cursors = if let Value::Paged(paged) = value { &paged.cursors[..] } else { &[] };
+    let cursors = value.pages().map_or(&[][..], |pages| &pages.cursors);
     let mut kept = Vec::new();
     for row in rows(connection, cursors, &|_| None) {
         if row.values[0].as_ref().map_or(Ok(true), &mut keeps)? {
@@ -108,40 +98,9 @@ pub fn present(
     Ok(value.unpaged().with_at(path, connection.with(edges.chain([info]))))
 }
 
-pub(super) fn rows(
-    connection: &Value,
-    cursors: &[Option<Text>],
-    cursor_of: &dyn Fn(&Value) -> Option<Text>,
-) -> Vec<Row> {
-    let lists = LISTS.map(|name| connection.get(name).and_then(Value::items).unwrap_or_default());
-    let row = |index: usize| {
-        let values = lists.map(|list| list.get(index).cloned());
-        let own = || {
-            values[0]
-                .as_ref()
-                .and_then(|edge| edge.get("cursor").map_or_else(|| cursor_of(edge), Value::string))
-        };
-        Row { cursor: cursors.get(index).cloned().flatten().or_else(own), values }
-    };
-    (0..lists[0].len().max(lists[1].len())).map(row).collect()
-}
-
-/// Those lists of `connection` that all of `rows` have a value for, made of those values.
-pub(super) fn lists(connection: &Value, rows: &[Row]) -> impl Iterator<Item = Member> {
-    LISTS.iter().enumerate().filter_map(move |(list, name)| {
-        let member = connection.member(name).filter(|member| member.value.items().is_some())?;
-        let items = rows.iter().map(|row| row.values[list].clone()).collect::<Option<_>>()?;
-        Some(Member { value: Value::List(items), ..member.clone() })
-    })
-}
-
-pub(super) fn cursor_member(name: &str, cursor: &str, validity: Validity) -> Member {
-    Member { name: name.into(), value: Value::scalar(&json::quote(cursor)), validity }
-}
-
 /// A page's rows and page info, each with the cursors that only the other had.
 fn arrive(arrival: &Arrival<'_>, connection: &Value) -> (Vec<Row>, Value) {
-    let mut rows = rows(connection, &[], arrival.cursor_of);
+    let mut rows = rows(connection, &[], &|edge| cursor_of(arrival, edge));
     let Some(mut info) = connection.get(PAGE_INFO).cloned() else { return (rows, Value::NULL) };
     let ends = [(START[0], 0), (END[0], rows.len().saturating_sub(1))];
     for (name, at) in ends {
@@ -165,37 +124,75 @@ fn arrive(arrival: &Arrival<'_>, connection: &Value) -> (Vec<Row>, Value) {
     (rows, info)
 }
 
-/// Puts a page after or before its cursor, in place of what was beyond that. Returns where it starts.
+fn cursor_of(arrival: &Arrival<'_>, edge: &Value) -> Option<Text> {
+    arrival.of_edge(edge, "cursor")?.string()
+}
+
+/// Puts a page among the rows, and returns where it lies.
 fn splice(
     arrival: &Arrival<'_>,
-    paged: &mut Paged,
+    info: &Value,
+    pages: &mut Pages,
     rows: &mut Vec<Row>,
     arrived: Vec<Row>,
-) -> usize {
+) -> Range<usize> {
+    let replaced = replaced_rows(arrival, info, pages, rows, &arrived);
+    let mut page = replaced.start..replaced.start + arrived.len();
+    let (is_forward, old_len) = (arrival.page.after.is_some(), rows.len());
+    pages.held.retain(|held| {
+        let lies_before = is_forward && (held.start < replaced.start || !held.is_later);
+        let lies_after = replaced.end < old_len && held.start + held.len.max(1) > replaced.end;
+        lies_before || lies_after || (arrival.page.before.is_some() && old_len == 0)
+    });
+    pages.make_room(replaced.clone(), page.len());
+    pages.hold(arrival.held(page.start, page.len()));
+    rows.splice(replaced, arrived);
+
+    let node = |row: &Row| -> Option<RecordId> {
+        let [edge, node] = &row.values;
+        node.clone().or_else(|| arrival.of_edge(edge.as_ref()?, "node"))?.link().cloned()
+    };
+    let nodes: Vec<_> = rows.iter().map(node).collect();
+    for at in arrival.second_copies(pages, &nodes, page.clone()) {
+        rows.remove(at);
+        pages.remove_item(at);
+        page = page.start - usize::from(at < page.start)..page.end - usize::from(at < page.end);
+    }
+    page
+}
+
+/// The rows whose place a page takes. As in Apollo, that is all beyond its cursor. But a later page
+/// that comes again, or one that newer pages follow, leaves the rows that still follow it.
+fn replaced_rows(
+    arrival: &Arrival<'_>,
+    info: &Value,
+    pages: &Pages,
+    rows: &[Row],
+    arrived: &[Row],
+) -> Range<usize> {
     let page = arrival.page;
     let find = |cursor: &Text| rows.iter().position(|row| row.cursor.as_ref() == Some(cursor));
-    let repeated = paged.repeated(page).filter(|held| held.start + held.len <= rows.len());
-    let replaced = match (&page.after, &page.before) {
-        (Some(after), _) => {
-            find(after).map(|at| at + 1).or(repeated.map(|held| held.start)).unwrap_or(rows.len())
-                ..rows.len()
-        }
-        (None, Some(before)) => 0..find(before).or(repeated.map(|held| held.len)).unwrap_or(0),
-        (None, None) => 0..rows.len(),
+    let copy = match arrival.source {
+        Source::App => pages.held.last().filter(|held| held.request == page.request),
+        _ => page.copy_in(pages),
     };
-    let (start, count) = (replaced.start, arrived.len());
-    if page.after.is_some() {
-        paged.held.retain(|held| held.start < start || !held.is_later);
-    } else {
-        paged.held.retain(|held| page.is_later && held.start + held.len.max(1) > replaced.end);
-        paged
-            .held
-            .iter_mut()
-            .for_each(|held| held.start = held.start.saturating_sub(replaced.end) + count);
-    }
-    paged.hold(page.held(start, count, arrival.validity));
-    rows.splice(replaced, arrived);
-    start
+    let copy = copy.map(|held| held.range()).filter(|range| range.end <= rows.len());
+    let start = match (&page.after, &page.before) {
+        (Some(after), _) => {
+            let own_place = copy.as_ref().map(|copy| copy.start);
+            find(after).map(|at| at + 1).or(own_place).unwrap_or(rows.len())
+        }
+        (None, Some(before)) => return 0..find(before).or(copy.map(|copy| copy.end)).unwrap_or(0),
+        (None, None) => 0,
+    };
+    let keeps_the_rest = arrival.source != Source::App
+        && ((page.is_later && copy.is_some()) || !arrival.newer_pages(pages).is_empty())
+        && !says_no_more(info, END);
+    let own_end = match arrived.last().and_then(|row| row.cursor.as_ref()) {
+        Some(cursor) => find(cursor).map(|at| at + 1),
+        None => copy.map(|copy| copy.end),
+    };
+    start..own_end.filter(|end| keeps_the_rest && *end >= start).unwrap_or(rows.len())
 }
 
 /// What Apollo takes a connection to be before any page has come.

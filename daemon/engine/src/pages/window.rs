@@ -1,27 +1,51 @@
-//! Relay connections with `window: true`, kept as runs of rows that are known to be adjacent.
+//! Fields with `window: true`, of which a read gives exactly the page asked for.
 //!
+//! A Relay connection is kept as runs of rows that are known to be adjacent.
 //! A page that follows a cursor which is not held begins with an anchor: a row with that cursor and
 //! no value. The page that ends at the cursor joins the two runs, whenever it comes.
 
-use super::relay::{self, END, PAGE_INFO, Row, START};
-use super::{Page, Paged, Run};
+use super::request::PageRequest;
+use super::rows::{self, END, PAGE_INFO, Row, START, says_no_more};
 use crate::base::Text;
-use crate::graph::{Member, Value};
+use crate::graph::{Member, Pages, Run, Value};
+use crate::policies::{FieldPolicy, Merge};
+
+/// Exactly this page, cut from what is held. Returns `None` if that has a gap in it.
+pub fn cut(page: &PageRequest, policy: &FieldPolicy, value: &Value) -> Option<Value> {
+    let Some(pages) = value.pages() else { return value.is_null().then_some(Value::NULL) };
+    let list = value.at(&policy.list)?;
+    let cut = match policy.merge {
+        Some(Merge::Relay) => cut_connection(page, pages, list)?,
+        _ => cut_list(page, pages, list.items()?)?,
+    };
+    Some(value.with_at(&policy.list, cut))
+}
+
+/// The window of an `offsetLimit` list.
+fn cut_list(page: &PageRequest, pages: &Pages, list: &[Value]) -> Option<Value> {
+    // With no limit, only the server knows how long a page is.
+    let same_page = || pages.held.iter().find(|held| held.place == page.place).map(|held| held.len);
+    let end = page.offset + page.limit.or_else(same_page)?;
+    let end = pages.end.map_or(end, |known| known.min(end));
+    if end <= page.offset {
+        return Some(Value::List([].into()));
+    }
+    let items = list.get(page.offset.checked_sub(pages.base)?..end - pages.base)?;
+    (!items.iter().any(Value::is_gap)).then(|| Value::List(items.into()))
+}
 
 /// Adds a page to the runs in `rows`.
 pub(super) fn join(
-    page: &Page,
+    page: &PageRequest,
     info: &Value,
-    paged: &mut Paged,
+    pages: &mut Pages,
     rows: &mut Vec<Row>,
     mut new: Vec<Row>,
 ) {
-    let says_no_more =
-        |[_, more]: [&str; 2]| info.get(more).is_some_and(|flag| flag.to_json() == "false");
     // `first` counts from the front, and `last` from the back. The server tells only of the far end.
     let is_backward = page.last.is_some() || (page.first.is_none() && page.before.is_some());
-    let reaches_front = !is_backward || says_no_more(START);
-    let reaches_back = is_backward || says_no_more(END);
+    let reaches_front = !is_backward || says_no_more(info, START);
+    let reaches_back = is_backward || says_no_more(info, END);
     let mut run = Run {
         len: 0,
         at_start: reaches_front && page.after.is_none(),
@@ -35,7 +59,7 @@ pub(super) fn join(
     new.extend(page.before.iter().filter(|_| reaches_back).map(anchor));
 
     let (mut kept_rows, mut kept_runs) = (Vec::new(), Vec::new());
-    for (old_run, old) in runs(paged, rows) {
+    for (old_run, old) in runs(pages, rows) {
         let overlaps = shares_a_cursor(old, &new)
             || (run.at_start && old_run.at_start)
             || (run.at_end && old_run.at_end);
@@ -64,18 +88,18 @@ pub(super) fn join(
     }
     kept_runs.push(Run { len: new.len(), ..run });
     kept_rows.extend(new);
-    (paged.runs, *rows) = (kept_runs, kept_rows);
+    (pages.runs, *rows) = (kept_runs, kept_rows);
 }
 
 /// The page, with page info of its own.
-pub(super) fn cut_connection(page: &Page, paged: &Paged, connection: &Value) -> Option<Value> {
-    let rows = relay::rows(connection, &paged.cursors, &|_| None);
+fn cut_connection(page: &PageRequest, pages: &Pages, connection: &Value) -> Option<Value> {
+    let rows = rows::rows(connection, &pages.cursors, &|_| None);
     let size = page.first.or(page.last);
     // With no size, only the server knows how long a page is.
     let size = size
-        .or_else(|| paged.held.iter().find(|held| held.place == page.place).map(|held| held.len));
+        .or_else(|| pages.held.iter().find(|held| held.place == page.place).map(|held| held.len));
     let locate = |(run, rows)| Some((run, rows, locate(page, size?, run, rows)?));
-    let (run, rows, range) = runs(paged, &rows).find_map(locate)?;
+    let (run, rows, range) = runs(pages, &rows).find_map(locate)?;
 
     let info = connection.member(PAGE_INFO)?;
     let cut = &rows[range.clone()];
@@ -95,16 +119,21 @@ pub(super) fn cut_connection(page: &Page, paged: &Paged, connection: &Value) -> 
             Some(row) => row
                 .cursor
                 .as_ref()
-                .map(|cursor| relay::cursor_member(cursor_name, cursor, info.validity)),
+                .map(|cursor| rows::cursor_member(cursor_name, cursor, info.validity)),
             None => Some(member(cursor_name, Value::NULL)),
         });
     }
     let info = Member { value: Value::object(members), ..info.clone() };
-    Some(connection.with(relay::lists(connection, cut).chain([info])))
+    Some(connection.with(rows::lists(connection, cut).chain([info])))
 }
 
 /// Where the page lies in one run, if all of it is there.
-fn locate(page: &Page, size: usize, run: Run, rows: &[Row]) -> Option<std::ops::Range<usize>> {
+fn locate(
+    page: &PageRequest,
+    size: usize,
+    run: Run,
+    rows: &[Row],
+) -> Option<std::ops::Range<usize>> {
     let front = match &page.after {
         Some(cursor) => position(rows, cursor).map(|at| at + 1),
         None => run.at_start.then_some(0),
@@ -124,8 +153,8 @@ fn locate(page: &Page, size: usize, run: Run, rows: &[Row]) -> Option<std::ops::
     (!rows.get(range.clone())?.iter().any(is_anchor)).then_some(range)
 }
 
-fn runs<'r>(paged: &Paged, mut rows: &'r [Row]) -> impl Iterator<Item = (Run, &'r [Row])> {
-    paged.runs.iter().map_while(move |run| Some((*run, rows.split_off(..run.len)?)))
+fn runs<'r>(pages: &Pages, mut rows: &'r [Row]) -> impl Iterator<Item = (Run, &'r [Row])> {
+    pages.runs.iter().map_while(move |run| Some((*run, rows.split_off(..run.len)?)))
 }
 
 fn position(rows: &[Row], cursor: &Text) -> Option<usize> {

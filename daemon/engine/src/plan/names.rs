@@ -2,15 +2,15 @@
 
 use crate::base::{TYPENAME, Text};
 use crate::document::ast::{self, Directive};
-use crate::document::lexer;
 use crate::graph::RecordId;
+use crate::graph::names::{FILTER, field_name};
 use crate::json::Input;
 use crate::policies::{FieldPolicy, Keys, Path, TypePolicy};
 
 /// A field as a query asks for it.
 pub struct Call<'a> {
     pub name: &'a str,
-    /// Nothing where the field is written without brackets.
+    /// A field that is written without brackets has none.
     pub args: Option<&'a Input>,
     pub directives: &'a [Directive],
     pub variables: &'a Input,
@@ -28,14 +28,20 @@ pub fn store_name(call: &Call<'_>, policy: Option<&FieldPolicy>, use_connection:
         None => match connection(call).filter(|_| use_connection) {
             Some(key) if field_name(&key) == name => key.into(),
             Some(key) => format!("{name}:{key}").into(),
-            None => plain(call),
+            None => full_name(call),
         },
     }
 }
 
-/// The field's name, from the front of its store name.
-pub fn field_name(store_name: &str) -> &str {
-    &store_name[..lexer::name_length(store_name)]
+/// The name that keeps a paged field's filter apart from others. Returns `None` if it has no
+/// arguments but paging ones, or its policy says which of them matter.
+pub fn filtered_name(call: &Call<'_>, policy: &FieldPolicy) -> Option<Text> {
+    let mut filter = call.args.filter(|_| policy.keeps_filters_apart)?.clone();
+    for path in policy.page_args.paths() {
+        filter.remove(path);
+    }
+    filter.remove(&["cursor".into()]);
+    (filter != Input::EMPTY).then(|| format!("{}{FILTER}({filter})", call.name).into())
 }
 
 /// The id of an object whose values `read` finds by path, and the names of the fields that gave it.
@@ -64,7 +70,8 @@ pub fn identify<'p>(
 }
 
 /// Directives that do not change a field's value, and so are no part of its name.
-const NEUTRAL_DIRECTIVES: [&str; 9] = [
+const NEUTRAL_DIRECTIVES: [&str; 10] = [
+    "deleteRecord",
     "connection",
     "include",
     "skip",
@@ -76,7 +83,7 @@ const NEUTRAL_DIRECTIVES: [&str; 9] = [
     "persist",
 ];
 
-fn plain(call: &Call<'_>) -> Text {
+fn full_name(call: &Call<'_>) -> Text {
     if call.name == TYPENAME || (call.args.is_none() && call.directives.is_empty()) {
         return call.name.into();
     }

@@ -17,6 +17,9 @@ pub struct Config {
     pub schema: Option<Value>,
     pub merge_unidentified: bool,
     pub persist: PersistConfig,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub neutral_directives: BTreeSet<Text>,
+    pub withdrawn_codes: Option<BTreeSet<Text>>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -52,6 +55,8 @@ pub struct FieldConfig {
     pub total: Option<Text>,
     pub ttl_ms: Option<u64>,
     pub persist: Option<bool>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub effects: Vec<Value>,
 }
 
 /// Answers a field that is not stored with an object that is.
@@ -95,9 +100,36 @@ pub fn difference(path: &str, stored: &Value, given: &Value) -> Option<String> {
         let inner = |key: &String| difference(&format!("{path}.{key}"), &stored[key], &given[key]);
         return keys.collect::<BTreeSet<_>>().into_iter().find_map(inner);
     }
+    Some(describe_difference(path, stored, given))
+}
+
+/// The settings of both. An error is the first setting that has two values, in a sentence.
+pub fn union(path: &str, stored: &Value, given: &Value) -> Result<Value, String> {
+    const SETS_OF_NAMES: [&str; 3] =
+        ["policies.possibleTypes.", "policies.neutralDirectives", "policies.withdrawnCodes"];
+    match (stored, given) {
+        (only, Value::Null) | (Value::Null, only) => Ok(only.clone()),
+        _ if stored == given => Ok(stored.clone()),
+        (Value::Object(members), Value::Object(more)) if !path.ends_with(".redirect") => {
+            let mut members = members.clone();
+            for (key, value) in more {
+                members.insert(key.clone(), union(&format!("{path}.{key}"), &stored[key], value)?);
+            }
+            Ok(Value::Object(members))
+        }
+        (Value::Array(names), Value::Array(more))
+            if SETS_OF_NAMES.iter().any(|start| path.starts_with(start)) =>
+        {
+            Ok(names.iter().chain(more).cloned().collect())
+        }
+        _ => Err(describe_difference(path, stored, given)),
+    }
+}
+
+fn describe_difference(path: &str, stored: &Value, given: &Value) -> String {
     let show =
         |value: &Value| if value.is_null() { "not set".to_owned() } else { value.to_string() };
-    Some(format!("{path} is {} in the cache, and {} in this request", show(stored), show(given)))
+    format!("{path} is {} in the cache, and {} in this request", show(stored), show(given))
 }
 
 fn prune(value: &mut Value) {

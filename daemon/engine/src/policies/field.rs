@@ -11,7 +11,7 @@ use crate::base::{Text, limits};
 pub type Path = Vec<Text>;
 
 /// `keyFields` or `keyArgs`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub enum Keys {
     /// `false`: no id, or no argument in the store field name.
     Off,
@@ -31,6 +31,8 @@ pub enum Merge {
 #[derive(Debug, Clone)]
 pub struct FieldPolicy {
     pub key_args: Option<Keys>,
+    /// Apollo would join its pages whatever their other arguments. `put` and `get` do not.
+    pub keeps_filters_apart: bool,
     pub merge: Option<Merge>,
     pub redirect: Option<Redirect>,
     pub window: bool,
@@ -43,7 +45,7 @@ pub struct FieldPolicy {
     pub private: bool,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct PageArgs {
     pub offset: Path,
     pub limit: Path,
@@ -75,6 +77,8 @@ impl FieldPolicy {
         let args = &config.page_args;
         let path = |given: &Option<Text>, default| dotted(given.as_deref().unwrap_or(default));
         Ok(Self {
+            keeps_filters_apart: key_args.is_none()
+                && matches!(merge, Some(Merge::OffsetLimit | Merge::Relay)),
             key_args: key_args.or(pages.then_some(Keys::Off)),
             merge,
             redirect: config.redirect.clone(),
@@ -92,6 +96,20 @@ impl FieldPolicy {
             ttl: config.ttl_ms.map(Duration::from_millis),
             private: config.persist == Some(false),
         })
+    }
+
+    /// Whether a value that was written under `other` was named, joined and kept as under this.
+    pub fn stores_like(&self, other: &Self) -> bool {
+        (&self.key_args, self.keeps_filters_apart, self.merge, self.window)
+            == (&other.key_args, other.keeps_filters_apart, other.merge, other.window)
+            && (&self.page_args, &self.list) == (&other.page_args, &other.list)
+            && (self.ttl, self.private) == (other.ttl, other.private)
+    }
+}
+
+impl PageArgs {
+    pub fn paths(&self) -> [&Path; 6] {
+        [&self.offset, &self.limit, &self.after, &self.before, &self.first, &self.last]
     }
 }
 

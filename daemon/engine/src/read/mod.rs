@@ -5,5 +5,5 @@ mod replay;
 mod trace;
 
 pub use reader::read;
-pub use replay::{Verdict, replay};
+pub use replay::{Present, Verdict, replay};
 pub use trace::{Problem, ProblemKind, Trace};

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::trace::{ProblemKind, Trace};
 use crate::base::digest::{self, WHOLE};
-use crate::base::{Error, Result, Stamp, TYPENAME, Validity, limits};
+use crate::base::{Error, Result, Stamp, TYPENAME, Text, Validity, limits};
 use crate::document::ast::OperationKind;
+use crate::graph::names::{COPY_OF, split_suffix};
 use crate::graph::{Record, RecordId, Value, View};
 use crate::json::{self, Input};
-use crate::pages::relay;
+use crate::pages::{relay, window};
 use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
-use crate::policies::{Merge, dotted};
+use crate::policies::{FieldPolicy, Merge, dotted};
 use crate::tracking::footprint::KNOWLEDGE;
 
 /// What the graph holds of a selection.
@@ -23,7 +24,7 @@ pub struct Reading {
 
 /// Reads the planned operation, starting at the object `id`.
 ///
-/// With `entry_written`, the query has an entry, whose validity counts in place of the fields' own.
+/// With `entry_written`, the query has an entry, whose TTL counts in place of the fields' own.
 pub fn read(
     planner: &Planner<'_>,
     view: View<'_>,
@@ -94,13 +95,14 @@ impl Reader<'_> {
         let typename = match holder {
             Holder::Root(_) => Some(self.planner.policies.root_type(OperationKind::Query).clone()),
             Holder::Identified(_, record) => record.typename(self.view.now),
-            Holder::Unidentified(value) => value.typename(),
+            Holder::Unidentified(value) => {
+                self.check_copy(value)?;
+                value.typename()
+            }
         };
         let shape = self.planner.for_reading(node, typename)?;
         self.depend_on(&shape, holder);
-        if let Some(condition) =
-            shape.undecided.as_ref().filter(|_| self.planner.mode == Mode::Strict)
-        {
+        if let Some(condition) = shape.undecided.as_ref().filter(|_| self.is_strict()) {
             let typename = shape.typename.as_deref().unwrap_or("an object with no __typename");
             self.miss(ProblemKind::UndecidedFragment, || {
                 format!("nothing says whether {typename} is a {condition}")
@@ -125,6 +127,34 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// An object that is stored without the id that it shares is still subject to what befalls that id.
+    fn check_copy(&mut self, object: &Value) -> Result<()> {
+        let Some(copy_of) = object.member(COPY_OF).filter(|_| self.is_strict()) else {
+            return Ok(());
+        };
+        let Some(id) = copy_of.value.link() else { return Ok(()) };
+        let record = self.view.record(id)?;
+        self.trace.check_shared_id(id, &record, copy_of.validity.written);
+        if record.is_evicted(self.view.now) {
+            self.miss(ProblemKind::Evicted, || format!("{} was evicted", id.name()));
+        }
+        Ok(())
+    }
+
+    fn is_strict(&self) -> bool {
+        self.planner.mode == Mode::Strict
+    }
+
+    /// Apollo's methods go on with a list that `put` has begun under the name of its filter.
+    fn name<'f>(&self, field: &'f FieldPlan, holder: Holder<'_>) -> Result<&'f Text> {
+        let (Holder::Root(id) | Holder::Identified(id, _)) = holder else {
+            return Ok(&field.member_name);
+        };
+        let Some(name) = &field.filtered_name else { return Ok(&field.store_name) };
+        let is_stored = self.view.record(&id.holding(name))?.field(name, self.view.now).is_some();
+        Ok(if is_stored { name } else { &field.store_name })
+    }
+
     fn depend_on(&mut self, shape: &Shape, holder: Holder<'_>) {
         if let Holder::Identified(id, _) = holder {
             let fields =
@@ -137,9 +167,9 @@ impl Reader<'_> {
     }
 
     fn field(&mut self, field: &FieldPlan, holder: Holder<'_>) -> Result<()> {
-        let (name, now) = (&field.store_name, self.view.now);
+        let (name, now) = (self.name(field, holder)?, self.view.now);
         let root_record: Arc<Record>;
-        let (id, slot) = match holder {
+        let (id, stored) = match holder {
             Holder::Root(root) => {
                 let id = root.holding(name);
                 self.trace.footprint.add(id.digest(), WHOLE);
@@ -153,13 +183,13 @@ impl Reader<'_> {
             Holder::Unidentified(value) => {
                 value.member(name).map(|member| (&member.value, member.validity, Stamp::NEVER))
             }
-            _ => slot
-                .filter(|slot| !slot.value.is_gap())
-                .map(|slot| (&slot.value, slot.validity, slot.keep_until)),
+            _ => stored
+                .filter(|stored| !stored.value.is_gap())
+                .map(|stored| (&stored.value, stored.validity, stored.keep_until)),
         };
         let describe = || format!("{}.{name}", id.unwrap_or("the unidentified object"));
 
-        let strict = self.planner.mode == Mode::Strict;
+        let strict = self.is_strict();
         let Some((value, validity, keep_until)) =
             found.filter(|(_, validity, _)| !(strict && *validity == Validity::ASSUMED))
         else {
@@ -181,12 +211,13 @@ impl Reader<'_> {
                 self.trace.note(ProblemKind::Expired, || format!("{} is past its TTL", describe()));
             }
         }
-        if strict {
-            self.trace.check_invalidation(
-                field.invalidated.on(id),
-                self.entry_written.unwrap_or(validity.written),
-                name,
-            );
+        // No server can refresh a local field.
+        if strict && !field.client {
+            let written = value
+                .oldest_write(validity.written)
+                .min(self.entry_written.unwrap_or(Stamp::NEVER));
+            self.trace.check_invalidation(field.invalidated.on(id), written, &field.name);
+            stored.into_iter().for_each(|stored| self.trace.check_field(stored));
         }
 
         if field.page.is_none() {
@@ -210,7 +241,7 @@ impl Reader<'_> {
         kind: ProblemKind,
         detail: impl FnOnce() -> String,
     ) -> Result<()> {
-        let strict = self.planner.mode == Mode::Strict;
+        let strict = self.is_strict();
         if let Some(id) = self.redirect(field) {
             return self.emit(field, &Value::Link(id));
         }
@@ -241,13 +272,37 @@ impl Reader<'_> {
     fn page(&mut self, field: &FieldPlan, value: &Value) -> Result<Option<Value>> {
         let (Some(page), Some(policy)) = (&field.page, &field.policy) else { return Ok(None) };
         if policy.window {
-            let Some(cut) = page.window(policy, value) else { return Ok(None) };
+            let Some(cut) = window::cut(page, policy, &self.closed_up(policy, value)?) else {
+                return Ok(None);
+            };
             return self.without_lost_edges(field, &cut).map(Some);
         }
-        if self.planner.mode == Mode::Strict && !page.is_in(value) {
+        if self.is_strict() && !page.is_in(value) {
             return Ok(None);
         }
         self.without_lost_edges(field, value).map(Some)
+    }
+
+    /// An `offsetLimit` list without its evicted members, which the server's offsets leave out too.
+    fn closed_up(&mut self, policy: &FieldPolicy, value: &Value) -> Result<Value> {
+        let applies = self.is_strict() && policy.merge == Some(Merge::OffsetLimit);
+        let (Some(pages), Some(items), true) =
+            (value.pages(), value.at(&policy.list).and_then(Value::items), applies)
+        else {
+            return Ok(value.clone());
+        };
+        let links =
+            items.iter().enumerate().rev().filter_map(|(at, item)| Some((at, item.link()?)));
+        let (mut pages, mut kept) = (pages.clone(), items.to_vec());
+        let may_be_evicted = pages.oldest_write() <= Some(self.view.graph.last_eviction);
+        for (at, id) in links {
+            self.trace.footprint.add(id.digest(), digest::mask(TYPENAME));
+            if may_be_evicted && self.view.record(id)?.is_evicted(self.view.now) {
+                kept.remove(at);
+                pages.remove_item(at);
+            }
+        }
+        Ok(Value::paged(value.with_at(&policy.list, Value::List(kept.into())), pages))
     }
 
     fn without_lost_edges(&mut self, field: &FieldPlan, value: &Value) -> Result<Value> {
@@ -257,29 +312,40 @@ impl Reader<'_> {
             return Ok(value.unpaged().clone());
         };
         self.preload(value)?;
-        relay::present(value, &policy.list, |edge| {
-            let node = match edge {
-                Value::Link(id) => {
-                    self.trace.footprint.add(id.digest(), digest::mask("node"));
-                    self.view
-                        .record(id)?
-                        .field("node", self.view.now)
-                        .map(|node| node.value.clone())
-                }
-                _ => edge.get("node").cloned(),
-            };
-            match node {
-                Some(node) => self.is_listed(&node),
-                None => Ok(self.planner.mode == Mode::Strict),
-            }
+        relay::present(value, &policy.list, |edge| match self.node_of(edge)? {
+            Some(node) => self.is_listed(&node),
+            None => Ok(self.is_strict()),
         })
+    }
+
+    fn node_of(&mut self, edge: &Value) -> Result<Option<Value>> {
+        let Value::Link(id) = edge else { return Ok(edge.get("node").cloned()) };
+        let record = self.view.record(id)?;
+        let node = record.live(self.view.now).find(|field| split_suffix(&field.name).0 == "node");
+        self.trace.footprint.add(id.digest(), digest::mask(node.map_or("node", |node| &node.name)));
+        Ok(node.map(|node| node.value.clone()))
+    }
+
+    /// Whether an item is an edge whose node was evicted, and so drops out of its list.
+    fn is_lost_edge(&mut self, field: &FieldPlan, item: &Value) -> Result<bool> {
+        let is_edge = field.name == "edges"
+            || match item {
+                Value::Link(id) => id.typename().ends_with("Edge"),
+                _ => {
+                    item.get("node").and(item.typename()).is_some_and(|name| name.ends_with("Edge"))
+                }
+            };
+        if !is_edge || !self.is_strict() {
+            return Ok(false);
+        }
+        self.node_of(item)?.map_or(Ok(false), |node| Ok(!self.is_listed(&node)?))
     }
 
     fn emit(&mut self, field: &FieldPlan, value: &Value) -> Result<()> {
         json::separate(&mut self.out);
         self.out.extend(["\"", &field.key, "\":"]);
         match (&field.child, value) {
-            (Some(node), _) => self.value(node, value)?,
+            (Some(node), _) => self.value(field, node, value)?,
             (None, Value::List(items)) if items.iter().any(Value::is_gap) => {
                 Value::List(items.iter().filter(|item| !item.is_gap()).cloned().collect())
                     .write_json(&mut self.out);
@@ -295,12 +361,12 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn value(&mut self, node: &Node, value: &Value) -> Result<()> {
+    fn value(&mut self, field: &FieldPlan, node: &Node, value: &Value) -> Result<()> {
         match value.unpaged() {
             Value::Link(id) => self.link(node, id)?,
             Value::List(items) => {
                 self.preload(value)?;
-                self.list(node, items)?;
+                self.list(field, node, items)?;
             }
             object @ Value::Object(_) => self.object(node, Holder::Unidentified(object))?,
             scalar => {
@@ -315,14 +381,15 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn list(&mut self, node: &Node, items: &[Value]) -> Result<()> {
+    fn list(&mut self, field: &FieldPlan, node: &Node, items: &[Value]) -> Result<()> {
         self.out.push('[');
         for (index, item) in items.iter().enumerate() {
             self.count()?;
-            if (self.is_complete || self.trace.is_thorough) && self.is_listed(item)? {
+            let goes_on = self.is_complete || self.trace.is_thorough;
+            if goes_on && self.is_listed(item)? && !self.is_lost_edge(field, item)? {
                 json::separate(&mut self.out);
                 self.trace.path.push_index(index);
-                self.value(node, item)?;
+                self.value(field, node, item)?;
                 self.trace.path.pop();
             }
         }

@@ -3,21 +3,24 @@
 use std::sync::Arc;
 
 use super::trace::{ProblemKind, Trace};
-use crate::base::Result;
-use crate::base::digest::{self, WHOLE};
-use crate::entry::mapping::{Form, Mapping, Slot};
+use crate::base::digest::{self, Mask, WHOLE};
+use crate::base::{Result, Stamp, Text};
+use crate::entry::mapping::{MappedField, MappedShape, Mapping};
 use crate::entry::{Entry, Head};
+use crate::graph::names::{SHARED_ID, STAND_IN};
 use crate::graph::{Field, Record, RecordId, Value, View};
-use crate::json::{self, Input, Json, Kind, Tape};
-use crate::plan::names::field_name;
+use crate::json::{self, Json, Kind, Tape};
 use crate::policies::Policies;
-use crate::tracking::invalidation::{Invalidated, Rules, Subject};
+use crate::tracking::invalidation::{Invalidated, Rules};
+use crate::tracking::journal::Journal;
 
 /// What has become of a response, from the least change to the most.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum Verdict {
     Unchanged,
-    /// Fields have other values, but the response still has the right structure.
+    /// Scalars of identified objects have other values, and that is all.
+    NewScalars,
+    /// Other fields have changed too, but the response still has the right structure.
     Changed,
     /// The graph has another link, another list, or another value inside an unidentified object.
     Contradicted,
@@ -29,56 +32,95 @@ pub struct Replayed {
     pub verdict: Verdict,
     /// The response, with the current scalars of identified objects.
     pub text: String,
+    /// The response knows better than the graph, which therefore must not answer in its place.
+    pub overrules_graph: bool,
     pub trace: Trace,
 }
 
-pub fn replay(
-    entry: &Entry,
-    view: View<'_>,
-    policies: &Policies,
-    rules: &Rules,
-    trace: Trace,
-) -> Result<Replayed> {
-    let Some((mapping, tape)) =
-        Mapping::decode(&entry.body.mapping).zip(Tape::data(&entry.body.response).ok())
-    else {
-        return Ok(Replayed { verdict: Verdict::Broken, text: String::new(), trace });
-    };
-    let ids = mapping.objects.iter().filter_map(|(_, id)| id.as_ref());
-    view.graph.preload(ids.filter(|id| !id.is_root()))?;
+/// All that tells what has happened since an entry was put.
+#[derive(Clone, Copy)]
+pub struct Present<'a> {
+    pub view: View<'a>,
+    pub policies: &'a Policies,
+    pub rules: &'a Rules,
+    pub journal: &'a Journal,
+}
 
-    let head = &*entry.head;
-    let check = |form: &Form, slot: &Slot| {
-        let Some(name) =
-            slot.store_name.as_ref().filter(|_| rules.newest() > head.validity.written)
-        else {
-            return Invalidated::default();
-        };
-        let args = Input::parameter(slot.args.as_deref(), "args").unwrap_or(Input::EMPTY);
-        let subject =
-            Subject { typename: form.typename.as_deref(), field: field_name(name), args: &args };
-        rules.check(policies, head.operation.as_deref(), &subject)
+impl Present<'_> {
+    /// Whether it is certain, with no object loaded, that the entry is its query's fresh answer.
+    pub fn spares(&self, entry: &Entry) -> bool {
+        let head = &entry.head;
+        self.view.layers == 0
+            && head.is_mirrored()
+            && self.journal.spares(&head.footprint, head.stamp)
+            && !self.may_invalidate(entry)
+    }
+
+    fn may_invalidate(&self, Entry { head, body }: &Entry) -> bool {
+        if self.rules.newest() <= head.validity.written {
+            return false;
+        }
+        let Some(shapes) = Mapping::decode_shapes(&body.mapping) else { return true };
+        let holds = |id: RecordId| id.is_root() || head.footprint.has(id.digest());
+        shapes.iter().flat_map(|shape| self.invalidated(head, shape)).any(|invalidated| {
+            let mut objects = invalidated.objects_since(head.validity.written);
+            objects.any(|id| id.map(RecordId::object).is_none_or(holds))
+        })
+    }
+
+    fn invalidated(&self, head: &Head, shape: &MappedShape) -> Vec<Invalidated> {
+        if self.rules.newest() <= head.validity.written {
+            return vec![Invalidated::default(); shape.fields.len()];
+        }
+        shape
+            .check_fields(|field| self.rules.check(self.policies, head.operation.as_deref(), field))
+    }
+
+    /// Whether these fields of a record may be other than the entry wrote them.
+    fn may_have_changed(&self, head: &Head, id: &RecordId, fields: Mask) -> bool {
+        !head.is_mirrored()
+            || !self.journal.spares_fields(id.digest(), fields, head.stamp)
+            || self.view.is_layered(id)
+    }
+}
+
+pub fn replay(entry: &Entry, present: Present<'_>, trace: Trace) -> Result<Replayed> {
+    let Entry { head, body } = entry;
+    let mut out = Replayed {
+        verdict: Verdict::Unchanged,
+        text: String::with_capacity(body.response.len()),
+        overrules_graph: false,
+        trace,
     };
-    let invalidated =
-        mapping.forms.iter().map(|form| form.slots.iter().map(|slot| check(form, slot)).collect());
-    let text = String::with_capacity(entry.body.response.len());
-    let mut replay = Replay {
-        head,
-        view,
-        mapping: &mapping,
-        invalidated: invalidated.collect(),
-        next: 0,
-        out: Replayed { verdict: Verdict::Unchanged, text, trace },
+    let (Some(mapping), Ok(tape)) = (Mapping::decode(&body.mapping), Tape::data(&body.response))
+    else {
+        out.verdict = Verdict::Broken;
+        return Ok(out);
     };
+    let may_have_changed =
+        |id: &RecordId| id.is_root() || present.may_have_changed(head, id, WHOLE);
+    let suspects: Vec<_> = mapping
+        .objects
+        .iter()
+        .map(|(_, id)| id.as_ref().filter(|id| may_have_changed(id)))
+        .collect();
+    present.view.graph.preload(suspects.iter().flatten().copied().filter(|id| !id.is_root()))?;
+
+    let invalidated = mapping.shapes.iter().map(|shape| present.invalidated(head, shape)).collect();
+    let mut replay =
+        Replay { head, present, mapping: &mapping, suspects, invalidated, next: 0, out };
     replay.value(tape.root(), Counterpart::UNKNOWN)?;
+    mapping.shared_ids.iter().try_for_each(|id| replay.shared_id(id))?;
     Ok(replay.out)
 }
 
 struct Replay<'a> {
     head: &'a Head,
-    view: View<'a>,
+    present: Present<'a>,
     mapping: &'a Mapping,
-    /// For each slot of each form.
+    /// For each object of the mapping: its id, if its record may have changed.
+    suspects: Vec<Option<&'a RecordId>>,
+    /// For each field of each shape.
     invalidated: Vec<Vec<Invalidated>>,
     /// The next object's position in the mapping.
     next: usize,
@@ -91,10 +133,14 @@ struct Counterpart<'v> {
     value: Option<&'v Value>,
     /// It is not simply what this response wrote.
     is_news: bool,
+    /// The field has lost track of what this response wrote, so what it lacks is out of date.
+    is_reshaped: bool,
+    /// The effect that has edited it since, and when.
+    edit: Option<(&'v Text, Stamp)>,
 }
 
 impl<'v> Counterpart<'v> {
-    const UNKNOWN: Self = Self { value: None, is_news: false };
+    const UNKNOWN: Self = Self { value: None, is_news: false, is_reshaped: false, edit: None };
 
     fn inner(self, value: Option<&'v Value>) -> Self {
         Self { value, ..self }
@@ -137,14 +183,20 @@ impl Replay<'_> {
 
     fn object(&mut self, json: Json<'_>, theirs: Counterpart<'_>) -> Result<()> {
         let mapping = self.mapping;
-        let Some((form, id)) = mapping.objects.get(self.next) else {
+        let Some((shape, id)) = mapping.objects.get(self.next) else {
             self.out.verdict = Verdict::Broken;
             return Ok(());
         };
+        // Another query may have put the same object here without its id.
+        let is_embedded = theirs.is_news && matches!(theirs.value, Some(Value::Object(_)));
+        let is_suspect = self.suspects[self.next].is_some() || is_embedded;
         self.next += 1;
         match (theirs.value, id) {
             (Some(Value::Link(now)), Some(id)) if now != id => {
-                self.contradict(theirs, "the link now leads to another object")
+                self.contradict(theirs, "the link now leads to another object");
+            }
+            (Some(Value::Object(_)), Some(_)) if theirs.is_reshaped => {
+                self.contradict(theirs, "it has been another object since");
             }
             (Some(Value::Scalar(_) | Value::List(_)), _) => {
                 self.contradict(theirs, "it is no longer an object")
@@ -152,21 +204,26 @@ impl Replay<'_> {
             _ => {}
         }
 
-        let mut slots = mapping.forms[*form].slots.iter().enumerate();
+        let mut fields = mapping.shapes[*shape].fields.iter().enumerate();
         self.out.text.push('{');
         for (key, value) in json.members() {
-            let Some((index, slot)) = slots.find(|(_, slot)| slot.key == key.as_ref()) else {
+            let Some((index, field)) = fields.find(|(_, field)| field.key == key.as_ref()) else {
                 self.out.verdict = Verdict::Broken;
                 break;
             };
             json::push_key(&mut self.out.text, &key);
-            self.out.trace.path.push_key(&slot.key);
-            let invalidated = self.invalidated[*form][index].on(id.as_ref().map(RecordId::name));
-            self.out.trace.check_invalidation(invalidated, self.head.validity.written, &slot.key);
-            match (&slot.store_name, id) {
-                (Some(name), Some(id)) => self.identified(value, slot, id, name, theirs)?,
-                (Some(name), None) => self.unidentified(value, slot, name, theirs)?,
-                (None, _) => self.keep(value, slot, Counterpart::UNKNOWN)?,
+            self.out.trace.path.push_key(&field.key);
+            let rule = self.invalidated[*shape][index].on(id.as_ref().map(RecordId::name));
+            self.out.trace.check_invalidation(rule, self.head.validity.written, &field.key);
+            match (&field.store_name, id) {
+                (Some(name), Some(id)) if field.is_entry_only => {
+                    self.entry_only(value, field, id, name)?
+                }
+                (Some(name), Some(id)) if is_suspect => {
+                    self.identified(value, field, id, name, theirs)?
+                }
+                (Some(name), None) => self.unidentified(value, field, name, theirs)?,
+                _ => self.keep(value, field, Counterpart::UNKNOWN)?,
             }
             self.out.trace.path.pop();
         }
@@ -177,25 +234,24 @@ impl Replay<'_> {
     fn identified(
         &mut self,
         json: Json<'_>,
-        slot: &Slot,
+        mapped: &MappedField,
         id: &RecordId,
         name: &str,
         parent: Counterpart<'_>,
     ) -> Result<()> {
         let record = self.record(id, name)?;
-        let Some(field) =
-            record.field(name, self.view.now).filter(|field| field.born <= self.head.stamp)
-        else {
-            self.broken(|| format!("{}.{name} was removed after the entry was put", id.name()));
-            return self.keep(json, slot, Counterpart::UNKNOWN);
+        let Some(field) = self.field_as_put(&record, id, name) else {
+            return self.keep(json, mapped, Counterpart::UNKNOWN);
         };
-        let theirs = self.counterpart(field);
-        if !slot.is_leaf || matches!(field.value, Value::Paged(_)) {
-            return self.keep(json, slot, theirs);
+        let is_scalar = mapped.is_leaf && !field.value.is_paged();
+        let theirs =
+            self.counterpart(field, if is_scalar { Verdict::NewScalars } else { Verdict::Changed });
+        if !is_scalar {
+            return self.keep(json, mapped, theirs);
         }
-        // Another query may have put the same object here without its id.
-        let elsewhere = parent.value.and_then(|object| object.get(name)).filter(|_| parent.is_news);
-        if elsewhere.is_some_and(|other| {
+        let member_name = mapped.member_name.as_deref().unwrap_or(name);
+        let embedded = parent.value.and_then(|object| object.get(member_name));
+        if embedded.is_some_and(|other| {
             !other.same(&field.value) && !other.same(&Value::scalar(json.raw()))
         }) {
             self.contradict(parent, "an object with no id has another value here");
@@ -208,60 +264,158 @@ impl Replay<'_> {
         Ok(())
     }
 
+    /// A field whose value only the entry has. What the graph has counts if it is newer.
+    fn entry_only(
+        &mut self,
+        json: Json<'_>,
+        mapped: &MappedField,
+        id: &RecordId,
+        name: &str,
+    ) -> Result<()> {
+        let stand_in = format!("{name}{STAND_IN}");
+        let record = self.record(id, &stand_in)?;
+        if let Some(field) =
+            self.field_as_put(&record, id, &stand_in).filter(|f| f.changed > self.head.stamp)
+        {
+            let theirs = self.counterpart(field, Verdict::Changed);
+            self.contradict(theirs, "an effect has changed it");
+        }
+        let record = self.record(id, name)?;
+        let is_newer = |field: &&Field| {
+            field.validity.written > self.head.validity.written || field.changed > self.head.stamp
+        };
+        let theirs = record.field(name, self.present.view.now).filter(is_newer);
+        let theirs =
+            theirs.map_or(Counterpart::UNKNOWN, |field| self.counterpart(field, Verdict::Changed));
+        self.keep_entry_only(json, mapped, theirs)
+    }
+
+    fn keep_entry_only(
+        &mut self,
+        json: Json<'_>,
+        mapped: &MappedField,
+        newer: Counterpart<'_>,
+    ) -> Result<()> {
+        self.out.trace.is_timed = true;
+        self.out.overrules_graph |= newer.value.is_none();
+        self.keep(json, mapped, Counterpart { is_news: true, ..newer })
+    }
+
     fn unidentified(
         &mut self,
         json: Json<'_>,
-        slot: &Slot,
+        mapped: &MappedField,
         name: &str,
         parent: Counterpart<'_>,
     ) -> Result<()> {
-        let Some(Value::Link(id)) = parent.value else {
-            let member =
-                parent.value.and_then(|object| object.member(name)).filter(|m| !m.is_assumed());
-            return self.keep(json, slot, parent.inner(member.map(|member| &member.value)));
+        let record;
+        let theirs = if let Some(Value::Link(id)) = parent.value {
+            if self.present.view.record(id)?.is_evicted(self.present.view.now) {
+                self.out.trace.footprint.add(id.digest(), WHOLE);
+                self.broken(|| format!("{} was evicted", id.name()));
+            }
+            record = self.record(id, name)?;
+            let field = record.field(name, self.present.view.now);
+            let theirs = field
+                .map_or(Counterpart::UNKNOWN, |field| self.counterpart(field, Verdict::Changed));
+            Counterpart { is_news: theirs.is_news || parent.is_news, ..theirs }
+        } else {
+            let member_name = mapped.member_name.as_deref().unwrap_or(name);
+            let member = parent.value.and_then(|object| object.member(member_name));
+            let member = member.filter(|member| !member.is_assumed());
+            if mapped.is_entry_only {
+                let written = self.head.validity.written;
+                let newer =
+                    member.filter(|m| m.validity.written > written || parent.edit.is_some());
+                return self.keep_entry_only(json, mapped, parent.inner(newer.map(|m| &m.value)));
+            }
+            parent.inner(member.map(|member| &member.value))
         };
-        let record = self.record(id, name)?;
-        if self.view.record(id)?.is_evicted(self.view.now) {
-            self.out.trace.footprint.add(id.digest(), WHOLE);
-            self.broken(|| format!("{} was evicted", id.name()));
+        if theirs.value.is_none() && parent.value.is_some() && parent.is_reshaped {
+            self.contradict(parent, "its object has been replaced since");
         }
-        let field = record.field(name, self.view.now);
-        let theirs = field.map_or(Counterpart::UNKNOWN, |field| self.counterpart(field));
-        self.keep(json, slot, Counterpart { is_news: theirs.is_news || parent.is_news, ..theirs })
+        self.keep(json, mapped, theirs)
+    }
+
+    /// Nothing says which of the objects that share an id a later write to it means.
+    fn shared_id(&mut self, id: &RecordId) -> Result<()> {
+        let record = self.present.view.record(id)?;
+        self.field_as_put(&record, id, SHARED_ID);
+        if self.out.trace.check_shared_id(id, &record, self.head.validity.written) {
+            self.reach(Verdict::Contradicted);
+            self.out.overrules_graph = true;
+        }
+        Ok(())
     }
 
     /// Serves the stored value, and compares it with the graph's.
-    fn keep(&mut self, json: Json<'_>, slot: &Slot, theirs: Counterpart<'_>) -> Result<()> {
-        if !slot.is_leaf {
+    fn keep(
+        &mut self,
+        json: Json<'_>,
+        mapped: &MappedField,
+        theirs: Counterpart<'_>,
+    ) -> Result<()> {
+        if !mapped.is_leaf {
             return self.value(json, theirs);
         }
-        if theirs.is_news
-            && theirs.value.is_some_and(|value| !value.unpaged().same(&Value::scalar(json.raw())))
-        {
+        let differs = |value: &Value| !value.unpaged().same(&Value::scalar(json.raw()));
+        if theirs.is_news && theirs.value.is_some_and(differs) {
             self.contradict(theirs, "it now has another value");
         }
         self.out.text.push_str(json.raw());
         Ok(())
     }
 
-    fn counterpart<'v>(&mut self, field: &'v Field) -> Counterpart<'v> {
+    /// A field that the entry wrote, unless it has been removed since, which breaks the entry.
+    fn field_as_put<'r>(
+        &mut self,
+        record: &'r Record,
+        id: &RecordId,
+        name: &str,
+    ) -> Option<&'r Field> {
+        let field =
+            record.field(name, self.present.view.now).filter(|field| field.born <= self.head.stamp);
+        if field.is_none() {
+            self.broken(|| format!("{}.{name} was removed after the query was sent", id.name()));
+        }
+        field
+    }
+
+    /// `verdict` is what it means for the response if the field has changed.
+    fn counterpart<'v>(&mut self, field: &'v Field, verdict: Verdict) -> Counterpart<'v> {
         let is_news = self.head.diverges || field.changed > self.head.stamp;
         if is_news {
-            self.reach(Verdict::Changed);
+            self.reach(verdict);
         }
-        Counterpart { value: Some(field.displaced.as_deref().unwrap_or(&field.value)), is_news }
+        self.out.trace.check_field(field);
+        let notes = field.notes();
+        Counterpart {
+            value: Some(field.known()),
+            is_news,
+            is_reshaped: notes.reshaped > self.head.validity.written,
+            edit: notes
+                .edited_by
+                .as_ref()
+                .map(|by| (by, field.changed))
+                .filter(|(_, at)| *at > self.head.stamp),
+        }
     }
 
     fn record(&mut self, owner: &RecordId, name: &str) -> Result<Arc<Record>> {
         let id = owner.holding(name);
         self.out.trace.footprint.add(id.digest(), digest::mask(name));
-        self.view.record(&id)
+        self.present.view.record(&id)
     }
 
     fn contradict(&mut self, theirs: Counterpart<'_>, how: &str) {
         if theirs.is_news {
             self.reach(Verdict::Contradicted);
-            self.out.trace.note(ProblemKind::Contradicted, || how.to_owned());
+            // Only a fetch completes a list that an effect has edited, so its watches must be told to fetch.
+            if let Some((_, at)) = theirs.edit.filter(|(_, at)| *at != Stamp::NEVER) {
+                self.out.trace.invalidated = self.out.trace.invalidated.max(at);
+            }
+            let detail = || theirs.edit.map_or(how.to_owned(), |(by, _)| format!("{how}, by {by}"));
+            self.out.trace.note(ProblemKind::Contradicted, detail);
         }
     }
 

@@ -1,3 +1,5 @@
+//! What a read gives.
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -56,8 +58,8 @@ impl Default for Status {
 #[derive(Debug)]
 pub(crate) struct Outcome {
     pub answer: Answer,
-    /// When its data was written; [`Stamp::NEVER`] where it has none.
-    pub written: Stamp,
+    /// When its data was received; [`Stamp::NEVER`] where it has none.
+    pub received: Stamp,
     /// When the passing of time could change it.
     pub holds_until: Stamp,
     /// The newest invalidation that makes it stale.
@@ -68,7 +70,7 @@ pub(crate) struct Outcome {
 impl Outcome {
     pub fn at(&self, now: Stamp) -> Answer {
         Answer {
-            age: self.answer.data.as_ref().map(|_| now.since(self.written)),
+            age: self.answer.data.as_ref().map(|_| now.since(self.received)),
             ..self.answer.clone()
         }
     }

@@ -8,7 +8,10 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use crate::base::codec::{Decoder, Encoder};
-use crate::base::digest::Mask;
+use crate::base::digest::{self, Mask};
+use crate::base::store::space;
+use crate::graph::RecordId;
+use crate::graph::names::field_name;
 
 /// Stands for what has been learned about types.
 pub const KNOWLEDGE: u64 = 0;
@@ -37,6 +40,10 @@ impl Footprint {
         });
         self.0.shrink_to_fit();
         self
+    }
+
+    pub fn has(&self, record: u64) -> bool {
+        self.0.iter().any(|(each, _)| *each == record)
     }
 
     pub fn records(&self) -> &[(u64, Mask)] {
@@ -73,6 +80,25 @@ pub struct Changes {
     pub renewed: Footprint,
 }
 
+impl Changes {
+    /// Notes a change to a record. A root field also counts as a change to all that share its name,
+    /// which is what an optimistic effect on a list depends on.
+    pub fn add(&mut self, id: &RecordId, fields: Mask) {
+        if fields == 0 {
+            return;
+        }
+        self.changed.add(id.digest(), fields);
+        if id.space() == space::ROOT {
+            self.changed.add(variants_digest(field_name(id.name())), fields);
+        }
+    }
+}
+
+/// Stands for every root field of one name, whatever its arguments.
+pub fn variants_digest(field_name: &str) -> u64 {
+    !digest::hash(field_name.as_bytes())
+}
+
 /// Leads from fields to the results or watches that read them.
 #[derive(Default)]
 pub struct Index {
@@ -81,7 +107,7 @@ pub struct Index {
 }
 
 impl Index {
-    /// About what one mark costs, here and in its footprint.
+    /// About what one record of a footprint costs, here and there.
     pub const RECORD_BYTES: usize = 56;
 
     pub fn insert(&mut self, reader: u64, on: &Dependencies) {
@@ -111,5 +137,11 @@ impl Index {
             }
         }
         readers
+    }
+}
+
+impl FromIterator<(u64, Mask)> for Footprint {
+    fn from_iter<I: IntoIterator<Item = (u64, Mask)>>(records: I) -> Self {
+        Self(records.into_iter().filter(|(_, fields)| *fields != 0).collect())
     }
 }

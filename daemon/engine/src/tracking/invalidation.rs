@@ -3,6 +3,7 @@
 use crate::base::codec::{Decoder, Encoder};
 use crate::base::store::{self, Edit, Store, space};
 use crate::base::{Result, Stamp, Text};
+use crate::graph::{Invalidation, ROOT_QUERY};
 use crate::json::Input;
 use crate::policies::Policies;
 
@@ -20,8 +21,7 @@ pub struct Selector {
 #[derive(Debug, Clone)]
 struct Rule {
     selector: Selector,
-    /// What was written before this is stale.
-    stamp: Stamp,
+    invalidation: Invalidation,
     /// By then, all that was written before the rule has gone.
     until: Stamp,
 }
@@ -38,16 +38,42 @@ pub struct Subject<'a> {
 }
 
 /// When a field was last invalidated: on all objects, and on some.
-#[derive(Debug, Default)]
-pub struct Invalidated {
-    everywhere: Stamp,
-    by_id: Vec<(Text, Stamp)>,
-}
+#[derive(Debug, Default, Clone)]
+pub struct Invalidated(Vec<(Option<Text>, Invalidation)>);
 
 impl Invalidated {
-    pub fn on(&self, id: Option<&str>) -> Stamp {
-        let own = self.by_id.iter().filter(|(known, _)| Some(known.as_str()) == id);
-        own.map(|(_, stamp)| *stamp).fold(self.everywhere, Stamp::max)
+    /// The latest that applies to the object with this id.
+    pub fn on(&self, id: Option<&str>) -> Option<&Invalidation> {
+        let applies = |only: &Option<Text>| only.is_none() || only.as_deref() == id;
+        self.0.iter().rev().find(|(only, _)| applies(only)).map(|(_, invalidation)| invalidation)
+    }
+
+    /// The objects on which it was invalidated after `written`. `None` stands for all.
+    pub fn objects_since(&self, written: Stamp) -> impl Iterator<Item = Option<&str>> {
+        let later = self.0.iter().filter(move |(_, invalidation)| invalidation.at > written);
+        later.map(|(id, _)| id.as_deref())
+    }
+}
+
+impl Selector {
+    /// A field with no type and no object is a root field.
+    pub fn rooted(self) -> Self {
+        let is_root = self.field.is_some() && self.typename.is_none();
+        Self { id: self.id.or(is_root.then(|| ROOT_QUERY.into())), ..self }
+    }
+
+    /// Whether it matches a field, but for the id of its object.
+    pub fn matches(
+        &self,
+        policies: &Policies,
+        operation: Option<&str>,
+        subject: &Subject<'_>,
+    ) -> bool {
+        let is_type = |name: &Text| subject.typename.and_then(|own| policies.meets(own, name));
+        self.operation.as_deref().is_none_or(|name| Some(name) == operation)
+            && self.typename.as_ref().is_none_or(|name| is_type(name) == Some(true))
+            && self.field.as_ref().is_none_or(|name| name == subject.field)
+            && self.args.as_ref().is_none_or(|args| subject.args.includes(args))
     }
 }
 
@@ -60,8 +86,10 @@ impl Rules {
         store.each(space::RULE, |name, value| {
             let stamp = name.try_into().map_or(now, |name| Stamp(u64::from_be_bytes(name)));
             // What a damaged rule matched is unknown, so it matches everything.
-            let (selector, until) = decode(value).unwrap_or((Selector::default(), Stamp::NEVER));
-            rules.push(Rule { selector, stamp, until });
+            let invalidation = Invalidation { at: stamp, ..Invalidation::default() };
+            let widest =
+                || Rule { selector: Selector::default(), invalidation, until: Stamp::NEVER };
+            rules.push(Rule::decode(stamp, value).unwrap_or_else(widest));
         })?;
         Ok(Self(rules))
     }
@@ -70,11 +98,11 @@ impl Rules {
     pub fn with(
         &self,
         selector: Selector,
-        stamp: Stamp,
+        invalidation: Invalidation,
         until: Stamp,
         edits: &mut Vec<Edit>,
     ) -> Self {
-        let is_needed = |rule: &Rule| rule.selector != selector && rule.until > stamp;
+        let is_needed = |rule: &Rule| rule.selector != selector && rule.until > invalidation.at;
         let (mut rules, mut spent): (Vec<_>, Vec<_>) = self.0.iter().cloned().partition(is_needed);
         if rules.len() >= Self::MOST {
             spent.push(rules.remove(0));
@@ -82,14 +110,14 @@ impl Rules {
             edits.push(rules[0].edit());
         }
         edits.extend(spent.iter().map(|rule| Edit::Delete(rule.key())));
-        let rule = Rule { selector, stamp, until };
+        let rule = Rule { selector, invalidation, until };
         edits.push(rule.edit());
         rules.push(rule);
         Self(rules)
     }
 
     pub fn newest(&self) -> Stamp {
-        self.0.last().map_or(Stamp::ZERO, |rule| rule.stamp)
+        self.0.last().map_or(Stamp::ZERO, |rule| rule.invalidation.at)
     }
 
     pub fn check(
@@ -98,26 +126,17 @@ impl Rules {
         operation: Option<&str>,
         subject: &Subject<'_>,
     ) -> Invalidated {
-        let mut invalidated = Invalidated::default();
-        for Rule { selector, stamp, .. } in &self.0 {
-            let is_type = |name: &Text| subject.typename.and_then(|own| policies.meets(own, name));
-            let matches = selector.operation.as_deref().is_none_or(|name| Some(name) == operation)
-                && selector.typename.as_ref().is_none_or(|name| is_type(name) == Some(true))
-                && selector.field.as_ref().is_none_or(|name| name == subject.field)
-                && selector.args.as_ref().is_none_or(|args| subject.args.includes(args));
-            match &selector.id {
-                Some(id) if matches => invalidated.by_id.push((id.clone(), *stamp)),
-                None if matches => invalidated.everywhere = *stamp,
-                _ => {}
-            }
-        }
-        invalidated
+        let matching =
+            self.0.iter().filter(|rule| rule.selector.matches(policies, operation, subject));
+        Invalidated(
+            matching.map(|rule| (rule.selector.id.clone(), rule.invalidation.clone())).collect(),
+        )
     }
 }
 
 impl Rule {
     fn key(&self) -> Vec<u8> {
-        store::key(space::RULE, &self.stamp.0.to_be_bytes())
+        store::key(space::RULE, &self.invalidation.at.0.to_be_bytes())
     }
 
     fn edit(&self) -> Edit {
@@ -128,18 +147,21 @@ impl Rule {
         }
         out.optional_text(args.as_ref().map(Input::to_string).as_deref());
         out.stamp(self.until);
+        out.text(&self.invalidation.cause);
         Edit::Put(self.key(), out.finish())
     }
-}
 
-fn decode(bytes: &[u8]) -> Option<(Selector, Stamp)> {
-    let mut from = Decoder::new(bytes);
-    let selector = Selector {
-        operation: from.optional_text()?,
-        typename: from.optional_text()?,
-        id: from.optional_text()?,
-        field: from.optional_text()?,
-        args: from.optional_text()?.and_then(|text| Input::parameter(Some(text), "args").ok()),
-    };
-    Some((selector, from.stamp()?))
+    fn decode(at: Stamp, bytes: &[u8]) -> Option<Self> {
+        let mut from = Decoder::new(bytes);
+        let selector = Selector {
+            operation: from.optional_text()?,
+            typename: from.optional_text()?,
+            id: from.optional_text()?,
+            field: from.optional_text()?,
+            args: from.optional_text()?.and_then(|text| Input::parameter(Some(text), "args").ok()),
+        };
+        let until = from.stamp()?;
+        let cause = if from.is_at_end() { Text::default() } else { from.text()? };
+        Some(Self { selector, invalidation: Invalidation { at, cause }, until })
+    }
 }

@@ -17,7 +17,8 @@ const MOST_RECORDS: usize = 4096;
 pub struct Journal {
     /// Nothing is known of the time up to this.
     floor: Stamp,
-    marks: HashMap<u64, (Stamp, Mask)>,
+    /// For each record: when a field of it was last replaced, and all that were.
+    replaced: HashMap<u64, (Stamp, Mask)>,
 }
 
 /// Where the journal on disk stands. Its slots are written over, so they need no deleting.
@@ -25,12 +26,12 @@ pub struct Journal {
 pub struct Position {
     floor: Stamp,
     slots: u64,
-    marks: usize,
+    records: usize,
 }
 
 impl Journal {
     pub fn load(store: &dyn Store, position: Position, now: Stamp) -> Result<Self> {
-        let mut journal = Self { floor: position.floor, marks: HashMap::default() };
+        let mut journal = Self { floor: position.floor, replaced: HashMap::default() };
         let mut sound = 0;
         store.scan(&[space::JOURNAL], &[], &mut |_, bytes| {
             let mut from = Decoder::new(bytes);
@@ -49,21 +50,28 @@ impl Journal {
     }
 
     pub fn record(&mut self, stamp: Stamp, replaced: &Footprint) {
-        if self.marks.len() + replaced.records().len() > MOST_RECORDS {
-            return *self = Self { floor: stamp, marks: HashMap::default() };
+        if self.replaced.len() + replaced.records().len() > MOST_RECORDS {
+            return *self = Self { floor: stamp, replaced: HashMap::default() };
         }
         for &(record, fields) in replaced.records() {
-            let mark = self.marks.entry(record).or_default();
-            *mark = (stamp, mark.1 | fields);
+            let latest = self.replaced.entry(record).or_default();
+            *latest = (stamp, latest.1 | fields);
         }
     }
 
     /// Whether it is certain that nothing in `footprint` was replaced after `stamp`.
     pub fn spares(&self, footprint: &Footprint, stamp: Stamp) -> bool {
-        let is_replaced = |(record, fields): &(u64, Mask)| {
-            self.marks.get(record).is_some_and(|(at, mask)| *at > stamp && mask & fields != 0)
-        };
-        stamp >= self.floor && !footprint.records().iter().any(is_replaced)
+        stamp >= self.floor
+            && footprint
+                .records()
+                .iter()
+                .all(|&(record, fields)| self.spares_fields(record, fields, stamp))
+    }
+
+    /// The same for some fields of one record.
+    pub fn spares_fields(&self, record: u64, fields: Mask, stamp: Stamp) -> bool {
+        let is_replaced = |&(at, replaced): &(Stamp, Mask)| at > stamp && replaced & fields != 0;
+        stamp >= self.floor && !self.replaced.get(&record).is_some_and(is_replaced)
     }
 }
 
@@ -75,29 +83,29 @@ impl Position {
 
     /// Adds the edit that journals `replaced`, and returns the position after it.
     pub fn append(self, stamp: Stamp, replaced: &Footprint, edits: &mut Vec<Edit>) -> Self {
-        let marks = self.marks + replaced.records().len();
-        if marks == self.marks {
+        let records = self.records + replaced.records().len();
+        if records == self.records {
             return self;
         }
-        if marks > MOST_RECORDS {
+        if records > MOST_RECORDS {
             return Self::starting(stamp);
         }
         let mut out = Encoder::default();
         out.stamp(stamp);
         replaced.encode(&mut out);
         edits.push(Edit::Put(store::key(space::JOURNAL, &self.slots.to_be_bytes()), out.finish()));
-        Self { slots: self.slots + 1, marks, ..self }
+        Self { slots: self.slots + 1, records, ..self }
     }
 
     pub fn encode(self, out: &mut Encoder) {
         out.stamp(self.floor);
         out.number(self.slots);
-        out.size(self.marks);
+        out.size(self.records);
     }
 
     pub fn decode(from: &mut Decoder<'_>) -> Option<Self> {
-        let position = Self { floor: from.stamp()?, slots: from.number()?, marks: from.size()? };
-        (position.marks <= MOST_RECORDS && position.slots <= MOST_RECORDS as u64)
+        let position = Self { floor: from.stamp()?, slots: from.number()?, records: from.size()? };
+        (position.records <= MOST_RECORDS && position.slots <= MOST_RECORDS as u64)
             .then_some(position)
     }
 }

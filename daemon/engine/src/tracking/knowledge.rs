@@ -49,6 +49,14 @@ impl Knowledge {
         self.known(name, name).is_some()
     }
 
+    /// The names that have been seen as a `__typename`.
+    pub fn concrete_types(&self) -> impl Iterator<Item = &Text> {
+        self.facts
+            .keys()
+            .filter(|(typename, condition)| typename == condition)
+            .map(|(name, _)| name)
+    }
+
     /// Adds the edits that persist those of `facts` that the disk lacks.
     pub fn save(&self, facts: &[Fact], edits: &mut Vec<Edit>) {
         for fact @ Fact { typename, condition, meets } in facts {

@@ -2,8 +2,9 @@
 
 pub mod answer;
 pub mod footprint;
+pub mod history;
 pub mod invalidation;
 pub mod journal;
 pub mod knowledge;
-pub mod removals;
+
 pub mod results;

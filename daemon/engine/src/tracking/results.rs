@@ -1,5 +1,6 @@
 //! Finished results, ready to send.
 
+use std::cell::Cell;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ use crate::base::time::Timeline;
 use crate::base::{Stamp, Text};
 use crate::operation::Key;
 use crate::tracking::answer::{Answer, Outcome};
-use crate::tracking::footprint::{Changes, Index};
+use crate::tracking::footprint::{Changes, Footprint, Index};
 
 /// A query as a client spelled it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -31,7 +32,7 @@ pub struct Lookup<'a> {
 /// wait for a write that is under way.
 pub struct ResultCache {
     timeline: Arc<Timeline>,
-    /// Gives each lookup its slot.
+    /// Gives each lookup its id in the map.
     hasher: RandomState,
     state: Mutex<State>,
 }
@@ -50,6 +51,8 @@ struct CachedResult {
     variables: Option<Text>,
     optimistic: bool,
     outcome: Outcome,
+    /// When it was last served from here.
+    served: Cell<Stamp>,
 }
 
 /// The side of a [`ResultCache`] that only the engine touches, to keep it true.
@@ -66,6 +69,7 @@ impl CachedResult {
             variables: lookup.variables.map(Text::from),
             optimistic: lookup.optimistic,
             outcome,
+            served: Cell::default(),
         }
     }
 
@@ -82,18 +86,21 @@ impl CachedResult {
         let Outcome { answer, dependencies, .. } = &self.outcome;
         let texts =
             [self.operation_name.as_deref(), self.variables.as_deref(), answer.data.as_deref()];
-        let marks = dependencies.footprint.records().len() * Index::RECORD_BYTES;
-        128 + self.query.len() + texts.into_iter().flatten().map(str::len).sum::<usize>() + marks
+        let footprint = dependencies.footprint.records().len() * Index::RECORD_BYTES;
+        128 + self.query.len()
+            + texts.into_iter().flatten().map(str::len).sum::<usize>()
+            + footprint
     }
 }
 
 impl ResultCache {
     /// The answer that [`Cache::get`](crate::Cache::get) would give, if it is at hand.
     pub fn get(&self, lookup: &Lookup<'_>) -> Option<Answer> {
-        let (slot, now) = (self.hasher.hash_one(lookup), self.timeline.now());
+        let (id, now) = (self.hasher.hash_one(lookup), self.timeline.now());
         let mut state = self.state.lock();
-        let found = state.results.get(&slot).filter(|found| found.lookup() == *lookup)?;
+        let found = state.results.get(&id).filter(|found| found.lookup() == *lookup)?;
         let answer = (now < found.outcome.holds_until).then(|| found.outcome.at(now))?;
+        found.served.set(now);
         state.used.extend(answer.key.filter(|_| answer.has_entry).map(|key| (key, now)));
         Some(answer)
     }
@@ -112,23 +119,23 @@ impl Results {
     }
 
     pub fn keep(&mut self, lookup: &Lookup<'_>, outcome: Outcome) {
-        let slot = self.cache.hasher.hash_one(lookup);
-        self.remove(slot);
-        self.index.insert(slot, &outcome.dependencies);
+        let id = self.cache.hasher.hash_one(lookup);
+        self.remove(id);
+        self.index.insert(id, &outcome.dependencies);
         let cached = CachedResult::new(lookup, outcome);
         let weight = cached.weight();
-        self.cache.state.lock().results.insert(slot, cached, weight);
+        self.cache.state.lock().results.insert(id, cached, weight);
     }
 
     pub fn forget(&mut self, changes: &Changes) {
-        self.index.affected(changes).into_iter().for_each(|slot| self.remove(slot));
+        self.index.affected(changes).into_iter().for_each(|id| self.remove(id));
     }
 
     pub fn shrink(&mut self, limit: usize) {
         let cache = Arc::clone(&self.cache);
         let oldest = || cache.state.lock().results.pop_over(limit);
-        while let Some((slot, CachedResult { outcome, .. })) = oldest() {
-            self.index.remove(slot, &outcome.dependencies);
+        while let Some((id, CachedResult { outcome, .. })) = oldest() {
+            self.index.remove(id, &outcome.dependencies);
         }
     }
 
@@ -143,14 +150,21 @@ impl Results {
         used.len()
     }
 
+    /// Calls `visit` with what each result rests on, and when it was last served.
+    pub fn each_served(&self, mut visit: impl FnMut(&Footprint, Stamp)) {
+        for result in self.cache.state.lock().results.values() {
+            visit(&result.outcome.dependencies.footprint, result.served.get());
+        }
+    }
+
     pub fn take_used(&self) -> HashMap<Key, Stamp> {
         std::mem::take(&mut self.cache.state.lock().used)
     }
 
-    fn remove(&mut self, slot: u64) {
-        let removed = self.cache.state.lock().results.remove(&slot);
+    fn remove(&mut self, id: u64) {
+        let removed = self.cache.state.lock().results.remove(&id);
         if let Some(CachedResult { outcome, .. }) = removed {
-            self.index.remove(slot, &outcome.dependencies);
+            self.index.remove(id, &outcome.dependencies);
         }
     }
 }

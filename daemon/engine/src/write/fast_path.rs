@@ -6,25 +6,25 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::Options;
 use super::incoming::{FieldData, Incoming};
+use super::options::Options;
 use crate::base::{Result, Stamp};
 use crate::graph::{Drafts, Field, Record, RecordId, Renewal, Value};
 use crate::plan::FieldPlan;
 
-/// Objects of one type at one place nearly always have the same form, so it is looked for only among
+/// Objects of one type at one place nearly always have the same fields, so their set is looked for only among
 /// this many of the latest.
-const RECENT_FORMS: usize = 16;
+const RECENT_SETS: usize = 16;
 /// A renewal only puts the rewriting off. This bounds how much of that a full log stands for.
 const LARGEST_RENEWED: usize = 16 << 10;
 
 pub struct FastPath<'a> {
     options: &'a Options<'a>,
-    forms: Vec<Form>,
+    sets: Vec<FieldSet>,
 }
 
 /// The fields that some objects have.
-struct Form {
+struct FieldSet {
     /// In the order of the data.
     plans: Vec<Rc<FieldPlan>>,
     /// Their positions, in the order of a record, which is also that of the renewal.
@@ -35,68 +35,61 @@ struct Form {
 }
 
 impl<'a> FastPath<'a> {
-    /// For a write of which the disk gets everything.
+    /// For a write of which the disk gets everything. It knows nothing of the history.
     pub fn new(options: &'a Options<'a>) -> Self {
-        Self { options, forms: Vec::new() }
+        Self { options, sets: Vec::new() }
     }
 
     /// Writes some of an object's fields to the record that holds them, if it can, and says so.
     pub fn take(
         &mut self,
         drafts: &mut Drafts<'_>,
-        (object, id): (&RecordId, &RecordId),
+        id: &RecordId,
         fields: &[FieldData<'_>],
     ) -> Result<bool> {
         let Some(saved) = drafts.only_saved(id)? else { return Ok(false) };
         let options = self.options;
-        let form = self.form(fields, drafts.stamp);
-        if !form.is_plain {
+        let set = self.set(fields, drafts.stamp);
+        if !set.is_plain {
             return Ok(false);
         }
         if saved.is_empty() {
-            let is_removed = |(plan, _): &FieldData<'_>| {
-                options
-                    .since
-                    .is_some_and(|since| options.removals.has(object, &plan.store_name, since))
-            };
-            let record =
-                form.record(fields, drafts.stamp).filter(|_| !fields.iter().any(is_removed));
-            return Ok(record
-                .map(|record| drafts.create(id, record, form.renewal.mask()))
-                .is_some());
+            let Some(record) = set.record(fields, drafts.stamp) else { return Ok(false) };
+            drafts.create(id, record, set.renewal.mask());
+            return Ok(true);
         }
-        let earlier = drafts.graph().hidden_before..options.since.unwrap_or(options.written);
+        let earlier = drafts.graph().hidden_before..options.written;
         let is_renewable = |field: &Field| {
             earlier.contains(&field.validity.written)
                 && field.changed < drafts.stamp
+                && field.notes().invalidation.is_none()
                 && field.is_live(drafts.stamp)
         };
-        let is_known = form.is_held_by(&saved, fields, is_renewable)
+        let is_known = set.is_held_by(&saved, fields, is_renewable)
             && saved.weight() <= LARGEST_RENEWED
-            && drafts.graph().renewals.admits(id, &form.renewal);
-        form.renewed.extend(is_known.then(|| id.clone()));
+            && drafts.graph().renewals.admits(id, &set.renewal);
+        set.renewed.extend(is_known.then(|| id.clone()));
         Ok(is_known)
     }
 
     pub fn finish(self, drafts: &mut Drafts<'_>) {
-        let used = self.forms.into_iter().filter(|form| !form.renewed.is_empty());
-        drafts.renewed.0.extend(used.map(|form| (form.renewal, form.renewed)));
+        let used = self.sets.into_iter().filter(|set| !set.renewed.is_empty());
+        drafts.renewed.0.extend(used.map(|set| (set.renewal, set.renewed)));
     }
 
-    fn form(&mut self, fields: &[FieldData<'_>], stamp: Stamp) -> &mut Form {
+    fn set(&mut self, fields: &[FieldData<'_>], stamp: Stamp) -> &mut FieldSet {
         let plans = || fields.iter().map(|(plan, _)| plan);
         let is_same =
-            |at: &usize| self.forms[*at].plans.iter().map(Rc::as_ptr).eq(plans().map(Rc::as_ptr));
-        let at =
-            (0..self.forms.len()).rev().take(RECENT_FORMS).find(is_same).unwrap_or_else(|| {
-                self.forms.push(Form::new(plans().cloned().collect(), self.options, stamp));
-                self.forms.len() - 1
-            });
-        &mut self.forms[at]
+            |at: &usize| self.sets[*at].plans.iter().map(Rc::as_ptr).eq(plans().map(Rc::as_ptr));
+        let at = (0..self.sets.len()).rev().take(RECENT_SETS).find(is_same).unwrap_or_else(|| {
+            self.sets.push(FieldSet::new(plans().cloned().collect(), self.options, stamp));
+            self.sets.len() - 1
+        });
+        &mut self.sets[at]
     }
 }
 
-impl Form {
+impl FieldSet {
     fn new(plans: Vec<Rc<FieldPlan>>, options: &Options<'_>, stamp: Stamp) -> Self {
         let mut order: Vec<_> = (0..plans.len()).collect();
         order.sort_unstable_by_key(|at| &plans[*at].store_name);
@@ -122,7 +115,7 @@ impl Form {
                 born: stamp,
                 changed: stamp,
                 keep_until: validity.gone,
-                displaced: None,
+                notes: None,
             });
         }
         Some(record)
@@ -148,7 +141,7 @@ fn value(incoming: &Incoming<'_>) -> Option<Value> {
         Incoming::Scalar(text) => Some(Value::scalar(text)),
         Incoming::Link(id, _) => Some(Value::Link(id.clone())),
         Incoming::List(items) => items.iter().map(value).collect::<Option<_>>().map(Value::List),
-        Incoming::Untyped(_) | Incoming::Object(_) => None,
+        Incoming::Untyped(_) | Incoming::Object(_) | Incoming::Absent(_) => None,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::base::limits;
 use crate::graph::Value;
-use crate::plan::names::field_name;
+use crate::graph::names::{COPY_OF, field_name};
 use crate::policies::{Merge, Policies};
 
 /// Compares a field's old and new value. `path` leads from an object to the field, which is one of
@@ -22,7 +22,7 @@ pub fn warn<'v>(
         return;
     }
     let names = members.iter().map(|member| member.name.as_str());
-    let lost: Vec<_> = names.filter(|name| new.get(name).is_none()).collect();
+    let lost: Vec<_> = names.filter(|name| new.get(name).is_none() && *name != COPY_OF).collect();
     if merge.is_none() && !lost.is_empty() && warnings.len() < limits::REMARKS {
         let policy = match &typename {
             Some(typename) => format!("typePolicies.{typename}.merge"),

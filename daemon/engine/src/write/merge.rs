@@ -1,25 +1,28 @@
 //! Turns incoming data into a field's new value, by the policies on the way down.
 
-use super::Options;
 use super::incoming::{Incoming, Members};
-use crate::base::{Result, TYPENAME, Text, Validity};
-use crate::graph::{Drafts, Member, RecordId, Value};
-use crate::pages::Arrival;
+use super::options::{Options, Origin};
+use crate::base::{Result, Stamp, TYPENAME, Text, Validity};
+use crate::graph::names::COPY_OF;
+use crate::graph::{Drafts, Field, Member, RecordId, Value};
+use crate::pages::{self, Arrival, Source};
 use crate::plan::FieldPlan;
 use crate::policies::{Merge, Policies};
 
 pub struct Merger<'a> {
-    pub policies: &'a Policies,
-    pub options: &'a Options<'a>,
-    pub drafts: &'a Drafts<'a>,
+    policies: &'a Policies,
+    options: &'a Options<'a>,
+    drafts: &'a Drafts<'a>,
     /// Leave out what `@persist` does not mark.
-    pub opted_in_only: bool,
+    opted_in_only: bool,
     /// What merging has to write to other objects.
     pub spills: Vec<Spill>,
     /// Some list now holds more than the page that was written.
     pub is_joined: bool,
     /// The result rests on the value that was there.
     pub used_existing: bool,
+    /// When the field that holds the value was last invalidated.
+    invalidated: Stamp,
 }
 
 /// An unidentified object has turned out to be an identified one.
@@ -45,43 +48,88 @@ impl<'a> Merger<'a> {
             spills: Vec::new(),
             is_joined: false,
             used_existing: false,
+            invalidated: Stamp::ZERO,
         }
     }
 
-    pub fn field(
+    /// The new value of a field of the object `id`.
+    pub fn record_field(
+        &mut self,
+        id: &RecordId,
+        field: &FieldPlan,
+        before: Option<&Field>,
+        incoming: &Incoming<'_>,
+    ) -> Result<Value> {
+        let own = before.and_then(|before| before.notes().invalidation.as_ref());
+        let invalidations = own.into_iter().chain(field.invalidated.on(Some(id.name())));
+        self.invalidated =
+            invalidations.map(|invalidation| invalidation.at).max().unwrap_or_default();
+        self.field(field, before.map(|before| &before.value), incoming)
+    }
+
+    fn field(
         &mut self,
         field: &FieldPlan,
         existing: Option<&Value>,
         incoming: &Incoming<'_>,
     ) -> Result<Value> {
         let validity = self.options.validity(field);
-        let value = self.value(existing, incoming, validity)?;
         let merge = self.policy(field, existing, incoming);
         self.used_existing |= merge != Merge::Replace;
+        let mut value = self.value(existing, incoming, validity)?;
 
         if let (Some(page), Some(policy), true) = (&field.page, &field.policy, merge.joins_lists())
         {
-            let drafts = self.drafts;
-            let cursor_of = &|edge: &Value| {
-                let Value::Link(id) = edge else { return None };
-                drafts.field(id, "cursor").ok()??.value.string()
+            let existing = existing.filter(|_| !self.options.overwrite);
+            let rule = field.invalidated.on(None).map_or(Stamp::ZERO, |rule| rule.at);
+            let oldest_page = existing.map(|existing| existing.oldest_write(Stamp::NEVER));
+            let arrival = Arrival {
+                page,
+                policy,
+                value,
+                validity,
+                source: match self.options.origin {
+                    Origin::App => Source::App,
+                    Origin::Query { is_fetch: true } => Source::Fetch,
+                    _ => Source::Response,
+                },
+                is_after_invalidation: oldest_page
+                    .is_some_and(|oldest| oldest <= self.invalidated.max(rule)),
+                drafts: self.drafts,
             };
-            let is_refetch = self.options.since.is_some();
-            let arrival = Arrival { page, policy, value, validity, is_refetch, cursor_of };
-            let merged = arrival.merge(existing.filter(|_| !self.options.overwrite));
+            let merged = pages::merge(arrival, existing);
             self.is_joined |= merged.is_joined;
             return Ok(merged.value);
         }
-        let value = match existing {
-            Some(existing) if merge == Merge::Objects => {
-                self.objects(existing.unpaged(), value, incoming)?
+        match existing {
+            Some(existing) if merge == Merge::Objects && can_merge(existing, incoming) => {
+                value = self.objects(existing.unpaged(), value, incoming)?;
             }
-            _ => value,
-        };
+            Some(existing) => value = self.with_absent_members(existing, value, incoming),
+            None => {}
+        }
         Ok(match &field.page {
             Some(page) => page.label(value, validity),
             None => value,
         })
+    }
+
+    /// A member for which the data has no value keeps what it had.
+    fn with_absent_members(
+        &mut self,
+        existing: &Value,
+        value: Value,
+        incoming: &Incoming<'_>,
+    ) -> Value {
+        let Incoming::Object(members) = incoming else { return value };
+        let absent = members.fields.iter().filter(|(_, value)| value.absence().is_some());
+        let kept: Vec<_> =
+            absent.filter_map(|(field, _)| existing.member(&field.member_name)).cloned().collect();
+        if kept.is_empty() || existing.typename() != value.typename() {
+            return value;
+        }
+        self.used_existing = true;
+        value.with(kept)
     }
 
     /// The field's own policy, or else that of the object's type, or else the cache's.
@@ -104,7 +152,7 @@ impl<'a> Merger<'a> {
         field.merge().or(shape.policy.merge).or(everywhere).unwrap_or(Merge::Replace)
     }
 
-    fn value(
+    pub fn value(
         &mut self,
         existing: Option<&Value>,
         incoming: &Incoming<'_>,
@@ -125,26 +173,36 @@ impl<'a> Merger<'a> {
             Incoming::Object(members) => {
                 let mut merged = Vec::with_capacity(members.fields.len());
                 for (field, value) in &members.fields {
-                    if self.opted_in_only && !super::is_opted_in_field(field, &members.shape) {
+                    if value.absence().is_some()
+                        || (self.opted_in_only && !members.is_opted_in(field))
+                    {
                         continue;
                     }
-                    let old = self.member(existing, &field.store_name)?;
-                    let value = self.field(field, old.as_ref(), value)?;
+                    let old = self.member(existing, field)?;
                     merged.push(Member {
-                        name: field.store_name.clone(),
-                        value,
+                        name: field.member_name.clone(),
+                        value: self.field(field, old.as_ref(), value)?,
                         validity: self.options.validity(field),
                     });
                 }
+                let copy_of = members.shared_id.clone().map(Value::Link);
+                merged.extend(copy_of.map(|value| Member {
+                    name: COPY_OF.into(),
+                    value,
+                    validity,
+                }));
                 Value::object(merged)
             }
+            Incoming::Absent(_) => Value::Gap,
         })
     }
 
-    fn member(&self, of: Option<&Value>, name: &str) -> Result<Option<Value>> {
+    fn member(&self, of: Option<&Value>, field: &FieldPlan) -> Result<Option<Value>> {
         Ok(match of.map(Value::unpaged) {
-            Some(Value::Link(id)) => self.drafts.field(id, name)?.map(|field| field.value),
-            other => other.and_then(|value| value.get(name)).cloned(),
+            Some(Value::Link(id)) => {
+                self.drafts.field(id, &field.store_name)?.map(|field| field.value)
+            }
+            other => other.and_then(|value| value.get(&field.member_name)).cloned(),
         })
     }
 
@@ -155,7 +213,7 @@ impl<'a> Merger<'a> {
         value: Value,
         incoming: &Incoming<'_>,
     ) -> Result<Value> {
-        let old_type = self.member(Some(existing), TYPENAME)?.as_ref().and_then(Value::string);
+        let old_type = self.drafts.member(existing, TYPENAME)?.as_ref().and_then(Value::string);
         let new_type: Option<Text> = match incoming {
             Incoming::Link(_, shape) => shape.typename.clone(),
             _ => value.typename(),
@@ -189,4 +247,16 @@ impl<'a> Merger<'a> {
             _ => value,
         })
     }
+}
+
+/// Members cannot move between a record and an unidentified object where the two name them
+/// differently, nor can an object that only shares an id be the one that has it.
+fn can_merge(existing: &Value, incoming: &Incoming<'_>) -> bool {
+    let (Incoming::Link(_, shape) | Incoming::Object(Members { shape, .. })) = incoming else {
+        return true;
+    };
+    let is_copy = matches!(incoming, Incoming::Object(Members { shared_id: Some(_), .. }));
+    let moves = matches!(incoming, Incoming::Link(..)) != existing.unpaged().link().is_some();
+    let is_named_alike = || shape.fields.iter().all(|field| field.member_name == field.store_name);
+    !moves || (is_named_alike() && !is_copy && existing.member(COPY_OF).is_none())
 }

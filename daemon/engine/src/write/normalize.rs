@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::rc::Rc;
 use std::time::Duration;
 
-use foldhash::{HashMap, HashMapExt, HashSet};
-
-use super::incoming::{Incoming, Members};
+use super::errors::ErrorPaths;
+use super::exceptions::Exceptions;
+use super::incoming::{Absence, Conflict, FieldData, Incoming, Members};
+use super::objects::Objects;
 use crate::base::path::ResponsePath;
 use crate::base::{Error, Result, TYPENAME, Text, limits};
 use crate::document::ast::OperationKind;
@@ -17,13 +18,17 @@ use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
 use crate::policies::{self, Merge};
 use crate::tracking::knowledge::Fact;
 
+/// Storing objects without their ids can make their parents differ in turn, one level for each walk.
+const MOST_WALKS: usize = 8;
+
 /// Data, taken apart.
 #[derive(Default)]
 pub struct Normalized<'t> {
-    /// The identified objects, each after those inside it.
-    pub patches: Vec<(RecordId, Members<'t>)>,
+    pub objects: Objects<'t>,
     /// The object at the top.
     pub top: Option<RecordId>,
+    /// The root fields of a mutation or subscription, in order.
+    pub results: Vec<FieldData<'t>>,
     /// The data as a read gives it: only what was selected, in that order.
     pub response: String,
     pub mapping: Mapping,
@@ -45,58 +50,94 @@ pub enum Top {
     Identified,
 }
 
-pub fn normalize<'t>(planner: &Planner<'_>, data: Json<'t>, top: Top) -> Result<Normalized<'t>> {
-    // A guess, which spares most of the growing.
-    let objects = (data.raw().len() / 100).min(4096);
-    let mut walk = Walk {
-        planner,
-        out: Normalized {
-            patches: Vec::with_capacity(objects),
-            response: String::with_capacity(data.raw().len()),
-            ..Normalized::default()
-        },
-        path: ResponsePath::default(),
-        members: Vec::new(),
-        patches: HashMap::with_capacity(objects),
-        visited: HashSet::default(),
-    };
+/// With `errors`, the data may lack any field.
+pub fn normalize<'t>(
+    planner: &Planner<'_>,
+    data: Json<'t>,
+    top: &Top,
+    errors: Option<&ErrorPaths>,
+) -> Result<Normalized<'t>> {
     if data.kind() != Kind::Object {
         return Err(Error::InvalidData("data: expected an object".to_owned()));
     }
-    let node = planner.top(matches!(top, Top::Root(_)));
-    match walk.object(&node, data, Some(&top))? {
-        Incoming::Link(id, _) => walk.out.top = Some(id),
-        _ if matches!(top, Top::Identified) => {
-            let cause =
-                "data: the object has no id; pass `id`, or include `__typename` and its key fields";
-            return Err(Error::InvalidData(cause.to_owned()));
+    // Conflicts are rare, so the walk assumes none, and starts again with those that it has found.
+    let mut exceptions = Exceptions::default();
+    for _ in 0..MOST_WALKS {
+        let mut walk = Walk::new(planner, &exceptions, data, errors.is_some());
+        walk.top(data, top, errors)?;
+        let Walk { mut out, found, .. } = walk;
+        if found == exceptions {
+            out.warnings.extend(exceptions.warnings());
+            out.mapping.shared_ids = exceptions.shared_ids.into_iter().collect();
+            return Ok(out);
         }
-        _ => {}
+        exceptions = found;
     }
-    Ok(walk.out)
+    Err(Error::TooLarge(format!("data: objects that share an id nest over {MOST_WALKS} deep")))
 }
 
 struct Walk<'a, 't> {
     planner: &'a Planner<'a>,
+    exceptions: &'a Exceptions,
+    /// Those and the ones that this walk finds.
+    found: Exceptions,
+    has_errors: bool,
     out: Normalized<'t>,
     path: ResponsePath,
     /// The members of each object that the walk is inside, one object after the other.
     members: Vec<(Cow<'t, str>, Json<'t>)>,
-    /// Where each object is among the patches, and the place in the document at which it was first met.
-    patches: HashMap<RecordId, (usize, *const Node)>,
-    /// A patch, and a further place at which its object has been met.
-    visited: HashSet<(usize, *const Node)>,
 }
 
-impl<'t> Walk<'_, 't> {
-    fn object(&mut self, node: &Node, json: Json<'t>, top: Option<&Top>) -> Result<Incoming<'t>> {
+impl<'a, 't> Walk<'a, 't> {
+    fn new(
+        planner: &'a Planner<'a>,
+        exceptions: &'a Exceptions,
+        data: Json<'t>,
+        has_errors: bool,
+    ) -> Self {
+        // A guess, which spares most of the growing.
+        let objects = Objects::with_capacity((data.raw().len() / 100).min(4096));
+        let response = String::with_capacity(data.raw().len());
+        Self {
+            planner,
+            exceptions,
+            found: exceptions.clone(),
+            has_errors,
+            out: Normalized { objects, response, ..Normalized::default() },
+            path: ResponsePath::default(),
+            members: Vec::new(),
+        }
+    }
+
+    fn top(&mut self, data: Json<'t>, top: &Top, errors: Option<&ErrorPaths>) -> Result<()> {
+        let node = self.planner.top(matches!(top, Top::Root(_)));
+        match self.object(&node, data, Some(top), errors)? {
+            Incoming::Link(id, _) => self.out.top = Some(id),
+            _ if matches!(top, Top::Identified) => {
+                let cause = "data: the object has no id; pass `id`, or include `__typename` and its key fields";
+                return Err(Error::InvalidData(cause.to_owned()));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn object(
+        &mut self,
+        node: &Node,
+        json: Json<'t>,
+        top: Option<&Top>,
+        errors: Option<&ErrorPaths>,
+    ) -> Result<Incoming<'t>> {
         let start = self.members.len();
         self.members.extend(json.members());
         let shape = self.shape(node, start, top)?;
-        let slot = self.out.mapping.open(&shape);
+        let exceptions = self.exceptions;
+        let position =
+            self.out.mapping.open(&shape, |field| exceptions.is_entry_only(&shape, field));
+        let has_results = matches!(top, Some(Top::Root(kind)) if *kind != OperationKind::Query);
 
-        let mut members =
-            Members { shape: Rc::clone(&shape), fields: Vec::with_capacity(shape.fields.len()) };
+        let (mut members, mut conflicts) = (Members::new(&shape), Vec::new());
         let mut next = start;
         self.out.response.push('{');
         for field in &shape.fields {
@@ -104,24 +145,47 @@ impl<'t> Walk<'_, 't> {
                 self.implied_typename(&shape, start)
             } else if let Some(at) = self.find(&field.key, start, next) {
                 next = at + 1;
-                Some(self.field(field, self.members[at].1)?)
+                let errors = errors.and_then(|errors| errors.key(&field.key));
+                Some(self.field(field, self.members[at].1, errors)?)
             } else {
                 self.lacks(field)?;
                 None
             };
-            if let Some(value) = value.filter(|_| !field.ambiguous) {
-                members.add(Rc::clone(field), value);
+            let Some(mut value) = value.filter(|_| !field.ambiguous) else { continue };
+            if has_results {
+                self.out.results.push((Rc::clone(field), value));
+                continue;
             }
+            if exceptions.is_entry_only(&shape, field) && value.absence().is_none() {
+                value = Incoming::Absent(Absence::EntryOnly);
+            }
+            conflicts.extend(members.add(Rc::clone(field), value));
         }
         self.out.response.push('}');
         self.members.truncate(start);
 
-        let Some(id) = self.identify(&mut members, json, top) else {
-            return Ok(Incoming::Object(members));
-        };
-        self.out.mapping.identify(slot, &id);
-        self.patch(&id, node, members);
+        let id = self.identify(&mut members, json, top);
+        members.shared_id = id.clone().filter(|id| exceptions.shared_ids.contains(id));
+        let id = id.filter(|_| members.shared_id.is_none());
+        self.note(id.as_ref(), &shape, conflicts);
+        let Some(id) = id else { return Ok(Incoming::Object(members)) };
+
+        self.out.mapping.identify(position, &id);
+        let (is_strict, mut conflicts) = (self.planner.mode == Mode::Strict, Vec::new());
+        let step = if is_strict { self.out.results.len() } else { 0 };
+        self.out.objects.add(&id, node, step, members, |earlier, later| {
+            let fields = later.fields.iter().filter(|_| is_strict);
+            conflicts.extend(fields.filter_map(|(field, value)| earlier.conflict(field, value)));
+        });
+        self.note(Some(&id), &shape, conflicts);
         Ok(Incoming::Link(id, shape))
+    }
+
+    /// Apollo's methods let one of two values win.
+    fn note(&mut self, id: Option<&RecordId>, shape: &Shape, conflicts: Vec<Conflict>) {
+        if self.planner.mode == Mode::Strict {
+            conflicts.into_iter().for_each(|conflict| self.found.note(id, shape, conflict));
+        }
     }
 
     fn shape(&mut self, node: &Node, start: usize, top: Option<&Top>) -> Result<Rc<Shape>> {
@@ -145,14 +209,22 @@ impl<'t> Walk<'_, 't> {
         self.out.ttl =
             shape.fields.iter().map(|field| field.ttl).fold(self.out.ttl, policies::shortest);
         let Some(typename) = &shape.typename else { return };
-        // Data written by hand may simply be incomplete.
-        let is_proof = |(_, meets): &(&Text, &bool)| **meets || self.planner.mode == Mode::Strict;
+        // Only a whole response shows by a missing key that a fragment does not apply.
+        let is_proof = |(_, meets): &(&Text, &bool)| **meets || self.is_whole();
         let verdicts = shape.verdicts.iter().filter(is_proof).chain([(typename, &true)]);
-        self.out.facts.extend(verdicts.map(|(condition, meets)| Fact {
-            typename: typename.clone(),
-            condition: condition.clone(),
-            meets: *meets,
-        }));
+        let facts: Vec<_> = verdicts
+            .map(|(condition, meets)| Fact {
+                typename: typename.clone(),
+                condition: condition.clone(),
+                meets: *meets,
+            })
+            .collect();
+        self.out.facts.extend(facts);
+    }
+
+    /// Whether the data must have all that is selected. What an app writes by hand need not.
+    fn is_whole(&self) -> bool {
+        self.planner.mode == Mode::Strict && !self.has_errors
     }
 
     /// Servers answer in the order selected, so the search starts after the last key found.
@@ -176,40 +248,56 @@ impl<'t> Walk<'_, 't> {
 
     fn lacks(&mut self, field: &FieldPlan) -> Result<()> {
         self.out.is_unfinished |= field.awaited;
-        if !field.required || self.out.warnings.len() >= limits::REMARKS {
+        if !field.required || self.has_errors || self.out.warnings.len() >= limits::REMARKS {
             return Ok(());
         }
         self.path.push_key(&field.key);
         let cause = format!("the data lacks the selected field {}", self.path);
         self.path.pop();
-        match self.planner.mode {
-            Mode::Strict => return Err(Error::InvalidData(cause)),
-            Mode::Apollo => self.out.warnings.push(cause),
+        if self.is_whole() {
+            return Err(Error::InvalidData(cause));
         }
+        self.out.warnings.push(cause);
         Ok(())
     }
 
-    fn field(&mut self, field: &FieldPlan, json: Json<'t>) -> Result<Incoming<'t>> {
+    fn field(
+        &mut self,
+        field: &FieldPlan,
+        json: Json<'t>,
+        errors: Option<&ErrorPaths>,
+    ) -> Result<Incoming<'t>> {
         json::separate(&mut self.out.response);
         self.out.response.extend(["\"", &field.key, "\":"]);
         let Some(child) = &field.child else {
             let text = json.compact();
             self.out.response.push_str(&text);
             let is_merged = field.merge().is_some_and(|merge| merge != Merge::Replace);
-            return Ok(if is_merged { Incoming::Untyped(json) } else { Incoming::Scalar(text) });
+            return Ok(match errors.and_then(|errors| errors.within(json)) {
+                Some(absence) => Incoming::Absent(absence),
+                None if is_merged => Incoming::Untyped(json),
+                None => Incoming::Scalar(text),
+            });
         };
         self.path.push_key(&field.key);
-        let value = self.value(child, json)?;
+        let value = self.value(child, json, errors)?;
         self.path.pop();
         Ok(value)
     }
 
-    fn value(&mut self, node: &Node, json: Json<'t>) -> Result<Incoming<'t>> {
+    fn value(
+        &mut self,
+        node: &Node,
+        json: Json<'t>,
+        errors: Option<&ErrorPaths>,
+    ) -> Result<Incoming<'t>> {
         match json.kind() {
-            Kind::Object => self.object(node, json, None),
+            Kind::Object => self.object(node, json, None, errors),
             Kind::Null => {
                 self.out.response.push_str("null");
-                Ok(Incoming::Scalar("null".into()))
+                Ok(errors.map_or(Incoming::Scalar("null".into()), |errors| {
+                    Incoming::Absent(errors.absence())
+                }))
             }
             Kind::List => {
                 let mut items = Vec::new();
@@ -217,11 +305,16 @@ impl<'t> Walk<'_, 't> {
                 for (index, item) in json.items().enumerate() {
                     json::separate(&mut self.out.response);
                     self.path.push_index(index);
-                    items.push(self.value(node, item)?);
+                    items.push(self.value(
+                        node,
+                        item,
+                        errors.and_then(|errors| errors.index(index)),
+                    )?);
                     self.path.pop();
                 }
                 self.out.response.push(']');
-                Ok(Incoming::List(items))
+                let failure = errors.and_then(|_| items.iter().filter_map(Incoming::absence).max());
+                Ok(failure.map_or(Incoming::List(items), Incoming::Absent))
             }
             _ => Err(Error::InvalidData(format!(
                 "the data has a scalar at {}, where an object is selected",
@@ -249,8 +342,11 @@ impl<'t> Walk<'_, 't> {
             return given.or(Some(RecordId::root()));
         }
         let read = |path: &[Text]| {
-            let unselected = || Input::from(json.get(&path[0])?).at(&path[1..]);
-            self.key_value(members, path).or_else(unselected)
+            let has_failed =
+                || members.get(&path[0]).is_some_and(|value| value.absence().is_some());
+            let unselected =
+                || Input::from(json.get(&path[0]).filter(|_| !has_failed())?).at(&path[1..]);
+            self.out.objects.key_value(members, path).or_else(unselected)
         };
         let Some((id, paths)) = names::identify(typename, &shape.policy, read) else {
             return given;
@@ -270,45 +366,5 @@ impl<'t> Walk<'_, 't> {
             }
         }
         given.or(Some(id))
-    }
-
-    fn key_value(&self, members: &Members<'_>, path: &[Text]) -> Option<Input> {
-        self.key_within(members.get(&path[0])?, &path[1..])
-    }
-
-    fn key_within(&self, value: &Incoming<'_>, path: &[Text]) -> Option<Input> {
-        match value {
-            Incoming::Scalar(text) => Input::scalar(text)?.at(path),
-            Incoming::Untyped(json) => Input::from(*json).at(path),
-            Incoming::List(items) => items
-                .iter()
-                .map(|item| self.key_within(item, path))
-                .collect::<Option<_>>()
-                .map(Input::List),
-            Incoming::Link(id, _) if path.is_empty() => {
-                Some(Input::object([("__ref".into(), Input::string(id.name()))]))
-            }
-            Incoming::Link(id, _) => {
-                self.key_value(&self.out.patches[self.patches.get(id)?.0].1, path)
-            }
-            Incoming::Object(members) if path.is_empty() => {
-                let member = |(field, value): &(Rc<FieldPlan>, _)| {
-                    Some((field.store_name.clone(), self.key_within(value, &[])?))
-                };
-                members.fields.iter().map(member).collect::<Option<Vec<_>>>().map(Input::object)
-            }
-            Incoming::Object(members) => self.key_value(members, path),
-        }
-    }
-
-    /// As in Apollo, an object that comes twice at one place counts the first time.
-    fn patch(&mut self, id: &RecordId, node: &Node, members: Members<'t>) {
-        let next = self.out.patches.len();
-        let (at, first) = *self.patches.entry(id.clone()).or_insert((next, node));
-        if at == next {
-            self.out.patches.push((id.clone(), members));
-        } else if !std::ptr::eq(first, node) && self.visited.insert((at, node)) {
-            self.out.patches[at].1.absorb(members);
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! Keeping what the policies mark `persist: false` off the disk.
 
+use crate::graph::names::field_name;
 use crate::graph::{Keep, Member, Value};
-use crate::plan::names::field_name;
 use crate::policies::Policies;
 
 /// What the disk may have of a field's value.
@@ -37,9 +37,7 @@ fn public_field(
 fn public(policies: &Policies, value: &Value) -> Option<Value> {
     match value {
         Value::Scalar(_) | Value::Gap => Some(value.clone()),
-        Value::Link(id) => {
-            (!policies.of(Some(field_name(id.name()))).private).then(|| value.clone())
-        }
+        Value::Link(id) => (!policies.of(Some(id.typename())).private).then(|| value.clone()),
         Value::List(items) => {
             items.iter().map(|item| public(policies, item)).collect::<Option<_>>().map(Value::List)
         }

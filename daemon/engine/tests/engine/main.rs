@@ -4,6 +4,7 @@ mod answers;
 mod documents;
 mod faults;
 mod graph;
+mod histories;
 mod model;
 mod pages;
 mod policies;

@@ -1,0 +1,94 @@
+//! One page on its way into a field.
+
+use std::ops::Range;
+
+use foldhash::HashSet;
+
+use super::request::PageRequest;
+use crate::base::{Stamp, Validity};
+use crate::graph::{Drafts, Held, Pages, RecordId, Value};
+use crate::policies::FieldPolicy;
+
+pub struct Arrival<'a> {
+    pub page: &'a PageRequest,
+    pub policy: &'a FieldPolicy,
+    pub value: Value,
+    pub validity: Validity,
+    pub source: Source,
+    /// The pages that are held have been invalidated.
+    pub is_after_invalidation: bool,
+    pub drafts: &'a Drafts<'a>,
+}
+
+/// Where a page comes from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Source {
+    /// `writeQuery` or `writeFragment`, which merge exactly as Apollo does.
+    App,
+    /// A response that has no place in the order of its own.
+    Response,
+    /// A response under a lease, which shows the list as the server has it now.
+    Fetch,
+}
+
+impl Arrival<'_> {
+    pub(super) fn held(&self, start: usize, len: usize) -> Held {
+        self.page.held(start, len, self.validity)
+    }
+
+    /// Whether the page shows that the list ends with it.
+    pub(super) fn ends_list(&self, len: usize) -> bool {
+        self.source == Source::Fetch && self.page.limit.is_some_and(|limit| len < limit)
+    }
+
+    /// Where the pages lie that count from later than this one, and so stand against it.
+    pub(super) fn newer_pages(&self, pages: &Pages) -> Vec<Range<usize>> {
+        let is_newer = |held: &&Held| held.written.unwrap_or(Stamp::ZERO) > self.validity.written;
+        pages.held.iter().filter(is_newer).map(Held::range).collect()
+    }
+
+    /// The positions of the second copies of the members at `page`, last first. Of two copies, the
+    /// one in the newer page stays. `members` has each item's id, if it has one.
+    pub(super) fn second_copies(
+        &self,
+        pages: &Pages,
+        members: &[Option<RecordId>],
+        page: Range<usize>,
+    ) -> Vec<usize> {
+        if self.source == Source::App {
+            return Vec::new();
+        }
+        let newer = self.newer_pages(pages);
+        let is_newer = |at: usize| newer.iter().any(|range| range.contains(&(pages.base + at)));
+        let ids = |within: &dyn Fn(usize) -> bool| -> HashSet<&RecordId> {
+            members
+                .iter()
+                .enumerate()
+                .filter(|(at, _)| within(*at))
+                .flat_map(|(_, id)| id)
+                .collect()
+        };
+        let in_page = ids(&|at| page.contains(&at));
+        let in_newer_pages = ids(&|at| !page.contains(&at) && is_newer(at));
+        let is_second_copy = |at: &usize| {
+            members[*at].as_ref().is_some_and(|id| match page.contains(at) {
+                true => in_newer_pages.contains(id),
+                false => in_page.contains(id) && !is_newer(*at),
+            })
+        };
+        (0..members.len()).rev().filter(is_second_copy).collect()
+    }
+
+    /// A member of an edge, which may have an id of its own.
+    pub(super) fn of_edge(&self, edge: &Value, name: &str) -> Option<Value> {
+        self.drafts.member(edge, name).ok().flatten()
+    }
+
+    /// Whether the item was evicted before this page was asked for.
+    pub(super) fn was_evicted(&self, item: &Value) -> bool {
+        let record = item.link().and_then(|id| self.drafts.before(id).ok());
+        record.is_some_and(|record| {
+            record.is_evicted(self.drafts.stamp) && record.written() <= self.validity.written
+        })
+    }
+}

@@ -1,0 +1,287 @@
+//! Adding members to one stored list, or taking them out: a plain list, `nodes` or `edges`.
+
+use super::ends::Ends;
+use super::task::{ListChange, NewMember};
+use super::variant::{Fit, Paging};
+use crate::base::{Result, TYPENAME, Text, Validity};
+use crate::graph::{Drafts, Held, Member, Pages, RecordId, Value};
+use crate::json;
+use crate::policies::effects::ListEdit;
+use crate::policies::{FieldPolicy, Merge, Path};
+
+pub struct Editor<'a> {
+    pub drafts: &'a Drafts<'a>,
+    pub change: &'a ListChange,
+    pub policy: Option<&'a FieldPolicy>,
+    pub fit: Fit,
+    pub paging: Paging,
+    /// An app has named this very list, and knows that the change applies.
+    pub is_vouched_for: bool,
+    /// The times of the edges that are made.
+    pub validity: Validity,
+}
+
+pub enum Outcome {
+    Unchanged,
+    Edited(Value),
+    /// The cache cannot know what the list is now. It says why, as the end of a sentence.
+    Unknown(String),
+}
+
+/// A field's value, taken apart.
+struct Stored {
+    value: Value,
+    pages: Option<Pages>,
+    /// The way to the list, or to the connection that has the lists.
+    container: Path,
+    /// The way to each list. They are in step.
+    lists: Vec<Path>,
+    total: Option<Path>,
+}
+
+/// Where an object is in a list.
+enum Position {
+    At(usize),
+    Nowhere,
+    /// Some items have no id.
+    Unknown,
+}
+
+impl Editor<'_> {
+    pub fn edit(&self, value: &Value) -> Result<Outcome> {
+        let Some(members) = &self.change.members else {
+            return Ok(unknown("the response does not say which object it means"));
+        };
+        if self.fit == Fit::Unknown {
+            return Ok(unknown("keyArgs leaves out an argument that it names"));
+        }
+        let mut stored = Stored::new(value, self.policy);
+        if stored.lists.is_empty() {
+            let has_none = value.is_null() && self.change.edit == ListEdit::Remove;
+            return Ok(if has_none {
+                Outcome::Unchanged
+            } else {
+                unknown("no list is stored in it")
+            });
+        }
+        let mut members: Vec<_> = members.iter().collect();
+        if self.change.edit == ListEdit::Prepend {
+            members.reverse();
+        }
+        let mut is_edited = false;
+        for member in members {
+            let outcome = match self.change.edit {
+                ListEdit::Remove => self.remove(&mut stored, &member.node)?,
+                ListEdit::Append | ListEdit::Prepend => self.add(&mut stored, member)?,
+            };
+            match outcome {
+                Ok(has_changed) => is_edited |= has_changed,
+                Err(why) => return Ok(Outcome::Unknown(why)),
+            }
+        }
+        Ok(if is_edited { Outcome::Edited(stored.finish()) } else { Outcome::Unchanged })
+    }
+
+    /// Says whether the list changed, or why there is no knowing.
+    fn remove(&self, stored: &mut Stored, node: &RecordId) -> Result<Result<bool, String>> {
+        let ends = stored.ends(self.paging);
+        let (has_more_in_front, has_more_behind) =
+            (ends.has_more_in_front(), ends.has_more_behind());
+        let is_counted = self.paging.is_counted
+            || self.policy.is_some_and(|p| p.merge == Some(Merge::OffsetLimit));
+        let is_moved = (has_more_in_front && is_counted)
+            || (stored.total.is_some() && (has_more_in_front || has_more_behind));
+        Ok(match self.position(stored, node)? {
+            Position::At(index) => {
+                // Having lost an item, a full page would pass for the whole list.
+                if has_more_behind && stored.pages.is_none() {
+                    stored.pages =
+                        Some(Pages::of(Held { is_full: true, ..Held::first(stored.len()) }));
+                }
+                stored.remove(index);
+                stored.add_to_total(-1);
+                Ok(true)
+            }
+            _ if self.is_vouched_for => Ok(false),
+            Position::Unknown => Err("some of its members have no id".to_owned()),
+            Position::Nowhere if is_moved => {
+                Err("the member may be on a page that is not stored".to_owned())
+            }
+            Position::Nowhere => Ok(false),
+        })
+    }
+
+    /// Says whether the list changed, or why there is no knowing.
+    fn add(&self, stored: &mut Stored, member: &NewMember) -> Result<Result<bool, String>> {
+        let position = self.position(stored, &member.node)?;
+        let was_evicted = self.drafts.before(&member.node)?.is_evicted(self.drafts.stamp);
+        if matches!(position, Position::At(_)) && !was_evicted {
+            return Ok(Ok(false));
+        }
+        if let Some(why) = self.doubt(stored, &position) {
+            return Ok(Err(why));
+        }
+        // An evicted member has kept its place in the list and in the total.
+        match position {
+            Position::At(index) => stored.remove(index),
+            _ => stored.add_to_total(1),
+        }
+        let index = if self.change.edit == ListEdit::Prepend { 0 } else { stored.len() };
+        for path in stored.lists.clone() {
+            let mut items = stored.items(&path).to_vec();
+            let item = if is_of_edges(&path, &items) {
+                self.edge(member, &items)?
+            } else {
+                Value::Link(member.node.clone())
+            };
+            items.insert(index.min(items.len()), item);
+            stored.value = stored.value.with_at(&path, Value::List(items.into()));
+        }
+        if let Some(pages) = &mut stored.pages {
+            let cursor =
+                member.edge.as_ref().map(|edge| self.drafts.member(edge, "cursor")).transpose()?;
+            pages.insert_item(index, cursor.flatten().as_ref().and_then(Value::string));
+        }
+        Ok(Ok(true))
+    }
+
+    /// Why a new member cannot be placed, if it cannot.
+    fn doubt(&self, stored: &Stored, position: &Position) -> Option<String> {
+        let ends = stored.ends(self.paging);
+        let has_more = if self.change.edit == ListEdit::Prepend {
+            ends.has_more_in_front()
+        } else {
+            ends.has_more_behind()
+        };
+        match (&self.fit, position) {
+            _ if stored.pages.as_ref().is_some_and(|pages| !pages.runs.is_empty()) => {
+                Some("its pages are cut by cursors that the member lacks".to_owned())
+            }
+            _ if self.is_vouched_for => None,
+            (Fit::Narrowed(argument), _) => {
+                Some(format!("the argument `{argument}` may leave the member out"))
+            }
+            (_, Position::Unknown) => Some("some of its members have no id".to_owned()),
+            _ => has_more.then(|| "there are pages beyond that end".to_owned()),
+        }
+    }
+
+    /// The member's own edge, completed by one of its neighbours' type.
+    fn edge(&self, member: &NewMember, neighbours: &[Value]) -> Result<Value> {
+        if let Some(edge @ Value::Link(_)) = &member.edge {
+            return Ok(edge.clone());
+        }
+        let neighbour = neighbours.iter().find(|edge| !edge.is_null() && !edge.is_gap());
+        let typename =
+            neighbour.map(|edge| self.drafts.member(edge, TYPENAME)).transpose()?.flatten();
+        let named = self.change.edge_type.as_ref().map(|name| Value::scalar(&json::quote(name)));
+        let made =
+            [(TYPENAME, typename.or(named)), ("node", Some(Value::Link(member.node.clone())))];
+        let made = made.into_iter().filter_map(|(name, value)| {
+            Some(Member { name: name.into(), value: value?, validity: self.validity })
+        });
+        Ok(Value::object(made).with(member.edge.iter().flat_map(Value::members).cloned()))
+    }
+
+    fn position(&self, stored: &Stored, node: &RecordId) -> Result<Position> {
+        let mut is_every_id_known = false;
+        for path in &stored.lists {
+            let (items, mut has_unidentified) = (stored.items(path), false);
+            let is_of_edges = is_of_edges(path, items);
+            for (index, item) in
+                items.iter().enumerate().filter(|(_, item)| !item.is_gap() && !item.is_null())
+            {
+                match if is_of_edges {
+                    self.drafts.member(item, "node")?
+                } else {
+                    Some(item.clone())
+                } {
+                    Some(Value::Link(id)) if id == *node => return Ok(Position::At(index)),
+                    Some(Value::Link(_)) => {}
+                    other => has_unidentified |= !other.is_some_and(|node| node.is_null()),
+                }
+            }
+            is_every_id_known |= !has_unidentified;
+        }
+        Ok(if is_every_id_known { Position::Nowhere } else { Position::Unknown })
+    }
+}
+
+impl Stored {
+    fn new(value: &Value, policy: Option<&FieldPolicy>) -> Self {
+        let container = policy.map(|policy| policy.list.clone()).unwrap_or_default();
+        let inside = |path: &[Text], name: &str| [path, &[name.into()]].concat();
+        let is_list = |path: &Path| {
+            let member = path.split_last().and_then(|(name, outer)| value.at(outer)?.member(name));
+            value.at(path).and_then(Value::items).is_some()
+                && !member.is_some_and(Member::is_assumed)
+        };
+        let lists = [container.clone(), inside(&container, "edges"), inside(&container, "nodes")];
+        let wrapper = &container[..container.len().saturating_sub(1)];
+        let totals = [inside(&container, "totalCount"), inside(wrapper, "totalCount")];
+        let mut totals = policy.and_then(|policy| policy.total.clone()).into_iter().chain(totals);
+        Self {
+            value: value.unpaged().clone(),
+            pages: value.pages().cloned(),
+            lists: lists.into_iter().filter(is_list).collect(),
+            total: totals.find(|path| number_at(value, path).is_some()),
+            container,
+        }
+    }
+
+    fn items(&self, path: &[Text]) -> &[Value] {
+        self.value.at(path).and_then(Value::items).unwrap_or_default()
+    }
+
+    fn len(&self) -> usize {
+        self.lists.iter().map(|path| self.items(path).len()).max().unwrap_or(0)
+    }
+
+    fn ends(&self, paging: Paging) -> Ends<'_> {
+        let connection = self.value.at(&self.container).filter(|found| !found.members().is_empty());
+        Ends {
+            container: connection.unwrap_or(&self.value),
+            pages: self.pages.as_ref(),
+            paging,
+            len: self.len(),
+            total: self.total.as_ref().and_then(|path| number_at(&self.value, path)),
+        }
+    }
+
+    fn remove(&mut self, index: usize) {
+        for path in &self.lists {
+            let items = self.items(path).iter().enumerate().filter(|(at, _)| *at != index);
+            let items = items.map(|(_, item)| item.clone()).collect();
+            self.value = self.value.with_at(path, Value::List(items));
+        }
+        if let Some(pages) = &mut self.pages {
+            pages.remove_item(index);
+        }
+    }
+
+    fn add_to_total(&mut self, difference: isize) {
+        let Some(path) = &self.total else { return };
+        let total = number_at(&self.value, path).unwrap_or(0).saturating_add_signed(difference);
+        self.value = self.value.with_at(path, Value::scalar(&total.to_string()));
+    }
+
+    fn finish(self) -> Value {
+        match self.pages {
+            Some(pages) => Value::paged(self.value, pages),
+            None => self.value,
+        }
+    }
+}
+
+fn is_of_edges(path: &[Text], items: &[Value]) -> bool {
+    path.last().is_some_and(|name| name == "edges")
+        || items.first().is_some_and(|item| item.get("node").is_some())
+}
+
+fn number_at(value: &Value, path: &[Text]) -> Option<usize> {
+    value.at(path)?.to_json().parse().ok()
+}
+
+fn unknown(why: &str) -> Outcome {
+    Outcome::Unknown(why.to_owned())
+}

@@ -1,0 +1,161 @@
+//! `put`: recording a response, and ending the lease under which it was fetched.
+
+use std::time::{Duration, Instant};
+
+use gqlcache_engine::{self as engine, Cache, Layer, Operation, Source, Stamp, Unsaved};
+use gqlcache_protocol::{Json, Pagination, PutWith, Reason, Stored};
+
+use super::Result;
+use super::opened::{Opened, lifetime};
+use crate::cache::{Event, leases};
+use crate::translate::{self, text};
+
+impl Opened {
+    pub fn put(&self, put: &PutWith) -> Result<Stored> {
+        let began = Instant::now();
+        let layer = self.layer(&put.layer)?;
+        let asked = put
+            .lease
+            .as_deref()
+            .and_then(|lease| leases::given(self.cache.context().instance, lease));
+        let (operation, stored) = self
+            .cache
+            .with(|state| {
+                let source = Source::Operation(&put.query, put.operation_name.as_deref());
+                let operation = state.engine.operation(source, text(&put.variables));
+                let stored =
+                    operation.as_ref().map_err(Clone::clone).and_then(|operation| match &layer {
+                        Some(layer) => {
+                            self.store_in_layer(&mut state.engine, put, operation, layer)
+                        }
+                        None => self.store(&mut state.engine, put, operation, asked),
+                    });
+                let query = operation.as_ref().ok().filter(|operation| is_query(operation));
+                if let Some(query) = query {
+                    state.unanswered.note_response(query, why_not_stored(&stored));
+                }
+                // Whatever came of it, the fetch is over.
+                let leased = asked.and_then(|given| state.leases.end(given));
+                for key in leased.into_iter().chain(query.map(Operation::key)) {
+                    self.cache.wake(state, key);
+                }
+                Ok((operation?, stored?))
+            })
+            .map_err(translate::error)?;
+
+        let kind = match (stored.stored, stored.persisted) {
+            (false, _) => "refused",
+            (true, false) => "skipped",
+            (true, true) => "put",
+        };
+        let event = Event::new(kind, stored.reason.map_or("", Reason::as_str));
+        // A mutation's key is a hash of its arguments, which must leave no trace.
+        let key = is_query(&operation).then(|| operation.key());
+        self.record(
+            Event { operation: operation.document().name().map(Into::into), key, ..event },
+            began,
+        );
+        Ok(stored)
+    }
+
+    /// `asked` is when the response's lease was given. Call it with the cache locked.
+    pub(super) fn store(
+        &self,
+        cache: &mut Cache,
+        put: &PutWith,
+        operation: &Operation,
+        asked: Option<Stamp>,
+    ) -> engine::Result<Stored> {
+        if !self.is_current(put.epoch) || put.lease.is_some() != asked.is_some() {
+            return Ok(refused(Reason::Superseded));
+        }
+        let is_nothing = |errors: &Json| errors.is_null() || errors.parse::<[(); 0]>().is_ok();
+        let errors = put.errors.as_ref().filter(|errors| !is_nothing(errors));
+        if put.data.is_null() && errors.is_none() {
+            return Ok(refused(Reason::Errors));
+        }
+        let response = engine::Put {
+            operation,
+            data: put.data.as_str(),
+            lifetime: lifetime(self.lifetime, put.ttl_ms, put.stale_ms),
+            unsaved: match put.persist {
+                Some(persist) => (!persist).then_some(Unsaved::NotRequested),
+                None => self.is_skipped(operation).then_some(Unsaved::Paginated),
+            },
+            page_names: &self.page_names,
+            asked,
+            age: put.age_ms.map(Duration::from_millis),
+            app: &self.client.app,
+        };
+        let mut options = engine::PutOptions::default();
+        options.errors = errors.map(Json::as_str);
+        options.took = put.took_ms.map(Duration::from_millis);
+        options.effects = text(&put.effects);
+        let engine::Stored { unsaved, warnings } = cache.put_with(&response, &options)?;
+        Ok(match unsaved {
+            Some(Unsaved::Superseded) => refused(Reason::Superseded),
+            _ if errors.is_some() => Stored { warnings, ..refused(Reason::Errors) },
+            _ => Stored {
+                stored: true,
+                persisted: unsaved.is_none(),
+                reason: unsaved.map(translate::reason),
+                warnings,
+            },
+        })
+    }
+
+    fn store_in_layer(
+        &self,
+        cache: &mut Cache,
+        put: &PutWith,
+        operation: &Operation,
+        layer: &Layer,
+    ) -> engine::Result<Stored> {
+        if !self.is_current(put.epoch) {
+            return Ok(refused(Reason::Superseded));
+        }
+        let stored = cache.put_layer_with(
+            layer,
+            operation,
+            put.data.as_str(),
+            self.lifetime,
+            text(&put.effects),
+        )?;
+        Ok(Stored { stored: true, warnings: stored.warnings, ..Stored::default() })
+    }
+
+    /// Whether this connection's pagination setting keeps a query off the disk.
+    fn is_skipped(&self, operation: &Operation) -> bool {
+        let page = is_query(operation).then(|| self.page_names.check(operation)).flatten();
+        page.is_some_and(|page| match self.pagination {
+            Pagination::Skip => true,
+            Pagination::FirstPage => page.later,
+            Pagination::Persist => false,
+        })
+    }
+}
+
+fn is_query(operation: &Operation) -> bool {
+    operation.document().kind() == engine::OperationKind::Query
+}
+
+fn refused(reason: Reason) -> Stored {
+    Stored { reason: Some(reason), ..Stored::default() }
+}
+
+fn why_not_stored(outcome: &engine::Result<Stored>) -> Option<&'static str> {
+    Some(match outcome {
+        Ok(Stored { stored: true, .. }) => return None,
+        Ok(Stored { reason: Some(Reason::Errors), .. }) => {
+            "The server's response had errors, or no data."
+        }
+        Ok(_) => {
+            "Its request began before a purge or a restart, or too long ago to be put in order."
+        }
+        Err(engine::Error::InvalidData(_)) => {
+            "The server's response did not have the fields that the query selects."
+        }
+        Err(engine::Error::TooLarge(_)) => "The server's response was over a size limit.",
+        Err(_) => "The daemon refused the response.",
+    })
+}
