@@ -1,0 +1,113 @@
+import assert from "node:assert/strict";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, it } from "node:test";
+import { connectPort, serveBridge } from "gqlcache";
+import { Daemon, PATIENT } from "./support/daemon.js";
+import { mutation, query, result } from "./support/issue.js";
+import { runScript } from "./support/script.js";
+import { until } from "./support/until.js";
+
+/** A daemon that has the issue, and is down. */
+async function outage(t) {
+  const daemon = await Daemon.start(t);
+  const seed = daemon.connect();
+  await seed.put(result("one"));
+  seed.close();
+  await daemon.kill();
+  const folder = `${daemon.socket}.notes`;
+  const files = () =>
+    existsSync(folder) ? readdirSync(folder).map((name) => join(folder, name)) : [];
+  const notes = () => files().map((file) => JSON.parse(readFileSync(file, "utf8")));
+  return { daemon, files, notes };
+}
+
+const rename = (cache, title) => cache.beginMutation(mutation(title)).put(mutation(title));
+
+describe("a mutation's result that misses the daemon", () => {
+  it("makes the old value stale for the next app, though this one exits at once", async (t) => {
+    const { daemon, notes } = await outage(t);
+    const script = `
+      import { connect } from "gqlcache";
+      const mutation = ${JSON.stringify(mutation("secret"))};
+      connect({ namespace: "test" }).beginMutation(mutation).put(mutation);
+      process.exit();
+    `;
+    for (let run = 0; run < 2; run++) await runScript(script, { GQLCACHE_SOCKET: daemon.socket });
+    assert.deepEqual(notes(), [[{ type: "Issue" }]]);
+
+    await daemon.start();
+    await daemon.connect({ namespace: "another" }).hello();
+    assert.equal(notes().length, 1);
+    assert.equal((await daemon.connect().get({ query })).status, "stale");
+    assert.deepEqual(notes(), []);
+  });
+
+  it("is delivered in place of its note, if the app is still there", async (t) => {
+    const { daemon, notes } = await outage(t);
+    const cache = daemon.connect();
+    await rename(cache, "two");
+    assert.equal(notes().length, 1);
+    await daemon.start();
+    const { status, data } = await cache.get({ query });
+    assert.deepEqual([status, data.issue.title, notes()], ["hit", "two", []]);
+  });
+
+  it("is noted by the bridge for a renderer, with the lists that effects name", async (t) => {
+    const { daemon, notes } = await outage(t);
+    const { port1, port2 } = new MessageChannel();
+    const effects = [{ prepend: "result", to: "Query.issues" }];
+    const policies = { typePolicies: { Mutation: { fields: { add: { effects } } } } };
+    serveBridge(port1, { namespace: "test", socket: daemon.socket, policies });
+    const cache = connectPort(port2, PATIENT);
+    await rename(cache, "two");
+    cache.close();
+    port2.close();
+    assert.deepEqual(notes(), [[{ type: "Issue" }, { fieldName: "issues" }]]);
+  });
+
+  it("becomes an invalidation when too many are held", async (t) => {
+    const { daemon } = await outage(t);
+    const cache = daemon.connect();
+    await rename(cache, "two");
+    const filler = {
+      query: "mutation { tag { id } }",
+      data: { tag: { __typename: "Tag", id: 1 } },
+    };
+    for (let n = 0; n < 256; n++) await cache.beginMutation(filler).put(filler);
+    await daemon.start();
+    const { status, data } = await cache.get({ query });
+    assert.deepEqual([status, data.issue.title], ["stale", "one"]);
+  });
+});
+
+describe("a note", () => {
+  it("of an edit holds neither ids nor arguments", async (t) => {
+    const { daemon, notes } = await outage(t);
+    const cache = daemon.connect();
+    await cache.deliverEdit("evict", { id: "Issue:secret" });
+    await cache.deliverEdit("modify", { set: { 'issues({"q":"secret"})': [] } });
+    await cache.deliverEdit("evict", { id: "Draft:1", layer: "layer" });
+    assert.deepEqual(notes(), [[{ type: "Issue" }, { fieldName: "issues" }]]);
+    await daemon.start();
+    assert.equal((await cache.get({ query })).status, "stale");
+    await until(() => notes().length === 0);
+  });
+
+  it("that is damaged is deleted, and stops nothing", async (t) => {
+    const { daemon, files } = await outage(t);
+    const cache = daemon.connect();
+    await rename(cache, "two");
+    cache.close();
+    writeFileSync(files()[0], '[{"ty');
+    await daemon.start();
+    assert.equal((await daemon.connect().get({ query })).status, "hit");
+    assert.deepEqual(files(), []);
+  });
+
+  it("that cannot be written fails no call", async (t) => {
+    const { daemon } = await outage(t);
+    writeFileSync(`${daemon.socket}.notes`, "a file in the folder's place");
+    assert.equal(await rename(daemon.connect(), "two"), undefined);
+  });
+});
