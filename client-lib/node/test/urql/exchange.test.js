@@ -1,0 +1,178 @@
+import assert from "node:assert/strict";
+import { describe, it } from "node:test";
+import { cacheExchange as graphcache } from "@urql/exchange-graphcache";
+import { gqlcacheExchange } from "gqlcache/urql";
+import { gql } from "../support/app.js";
+import { until } from "../support/until.js";
+import { createWorld } from "../support/world.js";
+import { createApp, ISSUE, ISSUES } from "./app.js";
+
+/** A world in which an earlier run stored the title "one", and the server now has "two". */
+async function warm(t) {
+  const world = await createWorld(t);
+  const app = (options) =>
+    createApp(t, world.server, { cache: world.daemon.connect(), ...options });
+  const earlier = app();
+  await earlier.client.query(ISSUE).toPromise();
+  await earlier.idle();
+  world.server.rename("1", "two");
+  return { ...world, app, apollo: world.app };
+}
+
+describe("a query", () => {
+  for (const requestPolicy of ["cache-first", "cache-and-network"]) {
+    it(`under ${requestPolicy} shows the stored result as stale, then the server's`, async (t) => {
+      const { server, app } = await warm(t);
+      const release = server.hold();
+      const { mount, idle, client } = app();
+      const view = mount({ query: ISSUE, requestPolicy });
+      await view.shows("one");
+      assert.equal(view.state.stale, true);
+      const awaited = client.query(ISSUE).toPromise();
+      release();
+      assert.equal((await awaited).data.issue.title, "two");
+      await idle();
+      assert.deepEqual([view.titles, server.requests], [["one", "two"], 2]);
+    });
+  }
+
+  it("under network-only, or when skipped, shows only the server's", async (t) => {
+    const { app, observer } = await warm(t);
+    const skipped = app();
+    await skipped.mount({ query: ISSUE, context: { gqlcache: false } }).shows("two");
+    await skipped.idle();
+    assert.equal((await observer.peek({ query: ISSUE })).data.issue.title, "one");
+    await app().mount({ query: ISSUE, requestPolicy: "network-only" }).shows("two");
+  });
+
+  it("under cache-only shows the stored result, which later readers do not take as final", async (t) => {
+    const { app } = await warm(t);
+    const own = app();
+    await own.mount({ query: ISSUE, requestPolicy: "cache-only" }).shows("one");
+    assert.equal(own.requests, 0);
+    assert.equal((await own.client.query(ISSUE).toPromise()).data.issue.title, "two");
+  });
+
+  it("with `cacheFirst` sends no request on a hit, and one among apps that miss", async (t) => {
+    const { app } = await warm(t);
+    const apps = [app({ cacheFirst: true }), app({ cacheFirst: true })];
+    await apps[0].mount({ query: ISSUE }).shows("one");
+    await Promise.all(apps.map(({ client }) => client.query(ISSUES).toPromise()));
+    assert.equal(apps[0].requests + apps[1].requests, 1);
+  });
+
+  it("ends with the network's error, or with `offline` with the stored result", async (t) => {
+    const { server, app } = await warm(t);
+    server.stop();
+    const failed = await app().client.query(ISSUE).toPromise();
+    assert.deepEqual([failed.data, Boolean(failed.error.networkError)], [undefined, true]);
+    const forgiven = await app({ offline: true }).client.query(ISSUE).toPromise();
+    assert.deepEqual([forgiven.data.issue.title, forgiven.error], ["one", undefined]);
+  });
+
+  it("passes a response with errors to the daemon", async (t) => {
+    const { app, observer } = await warm(t);
+    const own = app();
+    await own.client.query('{ issue(id: "1") { id title } broken }').toPromise();
+    await own.idle();
+    assert.equal((await observer.peek({ query: ISSUE })).data.issue.title, "two");
+  });
+
+  it("works with no daemon", async (t) => {
+    const { daemon, app } = await warm(t);
+    await daemon.kill();
+    const own = app({ cacheFirst: true });
+    await own.mount({ query: ISSUE }).shows("two");
+    assert.deepEqual(new Set(own.errors), new Set(["unavailable"]));
+  });
+});
+
+for (const [name, localCache] of [["urql's own cache"], ["Graphcache", graphcache()]]) {
+  describe(`an app with ${name}`, () => {
+    async function watching(t, options) {
+      const world = await warm(t);
+      const own = world.app({ localCache, ...options });
+      const view = own.mount({ query: ISSUE, requestPolicy: "network-only" });
+      await own.idle();
+      return { ...world, own, view };
+    }
+
+    it("and an Apollo app share data and follow each other", async (t) => {
+      const { server, apollo, own, view } = await watching(t);
+      const other = apollo({ cacheFirst: true });
+      const requests = server.requests;
+      const theirs = other.watch({ query: gql(ISSUE) });
+      await until(() => theirs.titles.at(-1) === "two");
+      await other.rename("from Apollo");
+      await view.shows("two", "from Apollo");
+      assert.equal(server.requests, requests + 1);
+      await own.rename("from urql");
+      await until(() => theirs.titles.at(-1) === "from urql");
+    });
+
+    it("catches up with what changed while a query was not mounted", async (t) => {
+      const { app, own, view } = await watching(t);
+      view.unmount();
+      const other = app();
+      await other.rename("three");
+      await other.idle();
+      await own.mount({ query: ISSUE }).shows("two", "three");
+      assert.equal(own.requests, 1);
+    });
+
+    it("refetches what is invalidated, and keeps its screen if that fails", async (t) => {
+      const { server, observer, own, view } = await watching(t);
+      server.rename("1", "three");
+      await observer.invalidate({ type: "Issue" });
+      await view.shows("two", "three");
+      await own.idle();
+      server.stop();
+      await observer.invalidate({ type: "Issue" });
+      await until(() => own.requests === 3);
+      await own.idle();
+      assert.deepEqual([view.state.data.issue.title, view.state.error], ["three", undefined]);
+    });
+
+    it("follows another app's add, and fetches a new member that the cache lacks", async (t) => {
+      const { server, observer, own } = await watching(t);
+      const list = own.mount({ query: "{ issues { id title } }" });
+      await own.idle();
+      const add = (issue, selection) => {
+        server.issues.unshift(issue);
+        return observer.put({
+          query: `mutation { add { ${selection} } }`,
+          data: { add: { __typename: "Issue", ...issue } },
+          effects: [{ prepend: "result", to: "Query.issues" }],
+        });
+      };
+      await add({ id: "5", title: "five" }, "id title");
+      await list.shows("two", "five");
+      assert.equal(own.requests, 2);
+      await add({ id: "6", title: "six" }, "id");
+      await list.shows("two", "five", "six");
+    });
+
+    it("keeps nothing of an account that another app logs out", async (t) => {
+      let purges = 0;
+      const { server, observer, own, view } = await watching(t, { onPurge: () => purges++ });
+      const release = server.hold();
+      const requests = server.requests;
+      const late = own.client.query(ISSUES).toPromise();
+      await until(() => server.requests > requests);
+      await observer.purge();
+      await until(() => purges === 1);
+      view.unmount();
+      release();
+      await late;
+      await own.idle();
+      assert.deepEqual([own.requests, (await observer.extract()).store], [2, {}]);
+      server.rename("1", "next account");
+      await own.mount({ query: ISSUES }).shows("next account");
+      await own.mount({ query: ISSUE }).shows("next account");
+    });
+  });
+}
+
+it("the exchange says so if it has no cache", () => {
+  assert.throws(() => gqlcacheExchange({}), /needs `cache`/);
+});
