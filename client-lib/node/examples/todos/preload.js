@@ -1,0 +1,4 @@
+import { contextBridge, ipcRenderer } from "electron";
+import { exposeCache } from "gqlcache/preload";
+
+exposeCache(contextBridge, ipcRenderer);
