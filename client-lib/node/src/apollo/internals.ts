@@ -1,11 +1,11 @@
 /**
- * All that the link knows of Apollo Client's private parts. It only reads them, and each function
+ * All that the link knows of Apollo Client's private parts. It replaces none, and each function
  * has an answer for a release that lacks its part.
  */
 
 import type { DocumentNode } from "graphql";
 import type { JsonObject } from "../json.js";
-import type { LocalCache, LocalClient, QueryResult, WatchedQuery } from "./shapes.js";
+import type { LinkResult, LocalCache, LocalClient, QueryResult, WatchedQuery } from "./shapes.js";
 
 /** The options that an `InMemoryCache` was made with. */
 export interface CacheConfig {
@@ -25,11 +25,35 @@ export function serverDocument(client: LocalClient, query: DocumentNode): Docume
   return info ? info.serverQuery : document;
 }
 
+/** Adds the `@client` fields that local resolvers give. Undefined if the query has none. */
+export function withLocalFields(
+  client: LocalClient,
+  { query, variables, options }: WatchedQuery,
+  data: JsonObject,
+): Promise<LinkResult> | undefined {
+  const { queryManager, localState } = client as {
+    queryManager?: QueryManager;
+    localState?: LocalState;
+  };
+  const document = queryManager?.getDocumentInfo?.(query).clientQuery;
+  if (!document) return undefined;
+  const { context, fetchPolicy } = options;
+  const run = { client, document, remoteResult: { data }, variables, context, fetchPolicy };
+  return localState?.execute?.(run) ?? localState?.runResolvers?.(run);
+}
+
 /** Hides the fields of named fragments, if the client has `dataMasking`. */
 export function masked(query: WatchedQuery, result: QueryResult): QueryResult {
   return (query as { maskResult?(raw: QueryResult): QueryResult }).maskResult?.(result) ?? result;
 }
 
 interface QueryManager {
-  getDocumentInfo?(document: DocumentNode): { serverQuery: DocumentNode | null };
+  getDocumentInfo?(query: DocumentNode): Record<"serverQuery" | "clientQuery", DocumentNode | null>;
+}
+
+interface LocalState {
+  /** Only in version 4. */
+  execute?(options: object): Promise<LinkResult>;
+  /** Only in version 3. */
+  runResolvers?(options: object): Promise<LinkResult>;
 }

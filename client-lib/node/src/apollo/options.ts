@@ -1,23 +1,10 @@
 import type { Client } from "../client.js";
 import type { CacheError } from "../errors.js";
 import { isObject } from "../json.js";
+import type { OperationOptions as CommonOptions } from "../options.js";
 
 /** What the link takes for all operations, and `context.gqlcache` for one. */
-export interface OperationOptions {
-  /** Leave the shared cache out: read nothing from it, store nothing, follow nothing. */
-  skip?: boolean;
-  /** Answer a fresh hit with no request at all, and share one request among apps that miss. */
-  cacheFirst?: boolean;
-  /** If the server cannot be reached, end with the stored result rather than the error. */
-  offline?: boolean;
-  /** With `cacheFirst`: older data is shown, but fetched again. */
-  maxAgeMs?: number;
-  /** How long the result stays fresh. */
-  ttlMs?: number;
-  /** How long after that it is still shown. */
-  staleMs?: number;
-  /** `false` keeps the result off the disk; `true` persists it even if it is paginated. */
-  persist?: boolean;
+export interface OperationOptions extends CommonOptions {
   /** Show a mutation's optimistic response in other apps too. */
   shareOptimistic?: boolean;
   /** Keep a mutation on disk, and show it in every app, until the server can be reached. */

@@ -365,8 +365,8 @@ describe("an app whose daemon", () => {
   });
 
   it("refuses its policies works, and is told why", async (t) => {
-    const { app, seed } = await createWorld(t);
-    await seed();
+    const { app, daemon } = await createWorld(t);
+    await daemon.connect({ policies: { typePolicies: { Issue: { keyFields: ["id"] } } } }).hello();
     const policies = { typePolicies: { Issue: { keyFields: ["title"] } } };
     const { title, errors } = app({ cacheFirst: true, open: { policies } });
     assert.equal(await title(), "one");

@@ -2,6 +2,9 @@ import assert from "node:assert/strict";
 import { it } from "node:test";
 import { ApolloClient, ApolloLink, InMemoryCache } from "@apollo/client/core/index.js";
 import "./queries.js";
+import "./react/lifecycle.js";
+import "./react/policies.js";
+import "./react/updates.js";
 import "./react/warm.js";
 import "./sharing.js";
 

@@ -53,11 +53,14 @@ export class Echoes {
     return ++this.#clock;
   }
 
-  /** Notes a mutation's result. Returns whether another came while this one was under way. */
-  noteMutation(began: number): boolean {
-    const overlaps = this.#lastMutation > began;
+  /** Notes that a mutation's result has come. */
+  noteMutation(): void {
     this.#lastMutation = this.now();
-    return overlaps;
+  }
+
+  /** Whether a mutation overtook a request. The daemon may then doubt the request's result. */
+  hasMutatedSince(began: number): boolean {
+    return this.#lastMutation > began;
   }
 
   /** Notes a write. Resolves once its echoes have come. */

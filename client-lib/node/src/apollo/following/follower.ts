@@ -60,7 +60,8 @@ export class Follower {
 
   /** Whether a request may be shown, or answered with, what the daemon has stored. */
   wantsStored({ key }: Request): boolean {
-    return this.parts.logout.mayReadStored && !this.#known.get(key).answered;
+    const { logout, previews } = this.parts;
+    return logout.mayReadStored && !this.#known.get(key).answered && !previews.isRefused(key);
   }
 
   get hasOfflineAnswers(): boolean {
@@ -93,12 +94,23 @@ export class Follower {
 
   /** Shows a stored result to the queries that have nothing yet, and whose policy allows it. */
   showStored(request: Request, data: JsonObject): void {
-    const { queries, previews } = this.parts;
+    const { store, queries, previews, report } = this.parts;
     if (!this.wantsStored(request)) return;
     const query = queries.matching(request).find((one) => queries.mayShowStored(one));
     if (!query) return;
     previews.show(request.key, query, data);
     if (!this.#known.get(request.key).data) this.#known.update(request.key, { data });
+    if (store.read(query)) return;
+
+    const { generation } = store;
+    const showResolved = ({ data: resolved }: LinkResult) => {
+      const isCurrent =
+        generation === store.generation && queries.matching(request).includes(query);
+      if (resolved && isCurrent && this.wantsStored(request)) {
+        previews.show(request.key, query, resolved);
+      }
+    };
+    queries.withLocalFields(query, data)?.then(showResolved).catch(report);
   }
 
   /** Notes that Apollo has been given the daemon's own result as its answer. */
@@ -119,16 +131,17 @@ export class Follower {
   ): Promise<void> {
     const { store, echoes } = this.parts;
     const { generation } = store;
-    const removes = Boolean(errors?.length);
-    if (data && !removes) this.#known.update(key, { data, answered: true, undelivered: false });
-    if (!removes) this.#answeredOffline.delete(key);
+    const hasErrors = Boolean(errors?.length);
+    if (data && !hasErrors) this.#known.update(key, { data, answered: true, undelivered: false });
+    if (!hasErrors) this.#answeredOffline.delete(key);
     this.#paused.add(key);
+    const removes = hasErrors || echoes.hasMutatedSince(began);
     await echoes.expect({ written, data, began, removes });
     const outcome = await written;
     this.#paused.remove(key);
     if (generation !== store.generation) return;
     if (outcome?.stored) this.#catchUp(key);
-    else if (outcome || removes) this.#known.update(key, { data: this.#latestData(key) });
+    else if (outcome || hasErrors) this.#known.update(key, { data: this.#latestData(key) });
     else this.#known.update(key, { undelivered: true });
     this.#refreshIfOutdated(key);
   }

@@ -1,7 +1,8 @@
-import { serverDocument } from "../internals.js";
+import type { JsonObject } from "../../json.js";
+import { serverDocument, withLocalFields } from "../internals.js";
 import { type OperationOptions, optionsFor } from "../options.js";
 import { type Request, requestOf } from "../request.js";
-import type { LocalClient, LocalQuery, WatchedQuery } from "../shapes.js";
+import type { LinkResult, LocalClient, LocalQuery, WatchedQuery } from "../shapes.js";
 
 /** The watched queries of the Apollo clients that use one cache, and the requests they make. */
 export class WatchedQueries {
@@ -48,6 +49,12 @@ export class WatchedQueries {
   /** Whether a query's fetch policy lets it show what a cache holds. */
   mayShowStored(query: WatchedQuery): boolean {
     return this.isShared(query) && !policiesOf(query).includes("network-only");
+  }
+
+  /** A server's result with the query's `@client` fields, if local resolvers give it any. */
+  withLocalFields(query: WatchedQuery, data: JsonObject): Promise<LinkResult> | undefined {
+    const [client] = this.clients;
+    return client && withLocalFields(client, query, data);
   }
 
   /** The request that a query leads to, if it leads to one. */

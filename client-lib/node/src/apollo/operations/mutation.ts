@@ -77,8 +77,8 @@ export class MutationRun {
     const { cache, policies, echoes } = this.services;
     const { data, errors } = response;
     this.#isOutcomeKnown = true;
-    // The daemon invalidates a field that two overlapping mutations disagree on.
-    const overlaps = !this.subscription && echoes.noteMutation(this.#began);
+    const overlaps = !this.subscription && echoes.hasMutatedSince(this.#began);
+    if (!this.subscription) echoes.noteMutation();
     const put = (allowed: boolean) => {
       const written = allowed && this.#request.put(toStore(response, this.call.options));
       for (const type of allowed ? policies.typesOutOfReach(data) : samplesOf(data).keys()) {

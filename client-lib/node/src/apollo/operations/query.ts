@@ -155,8 +155,10 @@ export class QueryRun {
     const { request, intent } = this.call;
     if (this.#isOutlived) return;
     if (intent?.page) queries.addPage(intent.page.of, request);
-    if (!response.errors?.length) logout.answered();
-    else if (this.#pending) previews.refuse(this.#pending);
+    const hasErrors = Boolean(response.errors?.length);
+    if (!hasErrors) logout.answered();
+    if (this.#pending && hasErrors) previews.refuse(this.#pending);
+    else if (this.#pending) previews.accept(this.#pending);
     const written = this.#put(response).catch(report);
     this.#written = written;
     follower.answered(request, response, written, this.#began).catch(report);

@@ -35,7 +35,7 @@ export class Previews {
   onChange: () => void = () => undefined;
   readonly #fields: UnconfirmedFields;
   readonly #pending = new Set<PendingRequest>();
-  /** The keys of the requests that the server refused last time. */
+  /** The keys of the requests that the server refused last time. They show no stored data. */
   readonly #refused = new Set<string>();
   #isChangeScheduled = false;
 
@@ -58,7 +58,7 @@ export class Previews {
 
   /** Puts a stored result into the cache, if that makes the query complete. */
   show(key: string, query: LocalQuery, data: JsonObject): void {
-    if (this.#refused.has(key) || this.store.read(query)) return;
+    if (this.store.read(query)) return;
     this.store.batchUnseenByQueries(() => {
       this.#fields.fill(key, query, data);
       if (!this.store.read(query)) this.#fields.withdraw(key);
@@ -68,13 +68,12 @@ export class Previews {
 
   /** Takes out the stored results that no active query or request has a use for. */
   dropUnwanted(): void {
-    if (this.isEmpty && this.#refused.size === 0) return;
+    if (this.isEmpty) return;
     const wanted = new Set<string | undefined>([...this.#pending].map(({ key }) => key));
     for (const [query] of this.queries.list("active")) {
       wanted.add(this.queries.requestOf(query)?.key);
     }
     for (const key of this.#fields.keys()) if (!wanted.has(key)) this.#withdraw(key);
-    for (const key of this.#refused) if (!wanted.has(key)) this.#refused.delete(key);
   }
 
   /** Whether the cache needed stored data to give this result. */
@@ -102,14 +101,20 @@ export class Previews {
   begin(key: string, resend: () => void): PendingRequest {
     const pending = new PendingRequest(key, resend);
     this.#pending.add(pending);
-    this.#refused.delete(key);
     return pending;
   }
 
   /** Notes that the server has answered with errors, or has turned the request down. */
   refuse({ key }: PendingRequest): void {
     this.#refused.add(key);
+    const [oldest = key] = this.#refused;
+    if (this.#refused.size > MAX_REFUSED) this.#refused.delete(oldest);
     this.onChange();
+  }
+
+  /** Notes that the server has answered without errors. */
+  accept({ key }: PendingRequest): void {
+    this.#refused.delete(key);
   }
 
   end(pending: PendingRequest): void {
@@ -253,3 +258,5 @@ export class Previews {
     }
   }
 }
+
+const MAX_REFUSED = 256;

@@ -136,6 +136,18 @@ describe("stored data shows until the answer comes", () => {
     await desktop.expect(list, "E U B S");
   });
 
+  it("with the fields that local resolvers add", async (t) => {
+    const query = gql("query Local { books { id title initial @client } }");
+    const resolvers = { Book: { initial: ({ title }) => title[0] } };
+    const local = isApollo3 ? undefined : await import("@apollo/client/local-state");
+    const client = local ? { localState: new local.LocalState({ resolvers }) } : { resolvers };
+    const { desktop, app, release } = await secondStart(t, { client }, [[query]]);
+    const list = app.query(query);
+    await desktop.expect(list, "Emma E Ulysses U Beloved B Dune D");
+    release();
+    await desktop.expect(list, "Emma E Ulysses U Beloved B Solaris S");
+  });
+
   it("for a deferred query, which never shows one book with another's fields", async (t) => {
     const { desktop, app, release } = await secondStart(t, {}, [[DEFERRED]]);
     desktop.library.books.splice(0, 3);
@@ -225,6 +237,10 @@ describe("stored data is not final", () => {
       await desktop.expect(list, screen);
       assert.equal(app.client.readQuery({ query: TITLES }), null);
       assert.deepEqual(app.sent, ["Titles"]);
+
+      list.unmount();
+      desktop.hold();
+      await desktop.expect(app.query(TITLES), "(loading)");
     });
   }
 

@@ -97,8 +97,8 @@ export class Player {
   mount(name, fetchPolicy, errorPolicy) {
     const [document, variables] = QUERIES[name];
     // Apollo 3 completes with a response's first part. Over stored data it gets the whole at once.
-    const whole = (data) => (name === "deferred" ? "" : print(data));
-    const onCompleted = (data) => this.#heard.push(`${name} completed: ${whole(data)}`);
+    const onCompleted = (data) =>
+      name !== "deferred" && this.#heard.push(`${name} completed: ${print(data)}`);
     const onError = (error) => this.#heard.push(`${name} failed: ${error.message}`);
     const options = { variables, fetchPolicy, errorPolicy, onCompleted, onError };
     Object.assign(

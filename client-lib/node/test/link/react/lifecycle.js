@@ -1,0 +1,214 @@
+import assert from "node:assert/strict";
+import { Blob } from "node:buffer";
+import { describe, it } from "node:test";
+import { ApolloClient, InMemoryCache } from "@apollo/client/core/index.js";
+import { until } from "../../support/until.js";
+import { outcome } from "./support/app.js";
+import { Desktop } from "./support/desktop.js";
+import * as api from "./support/library.js";
+
+const { BLURBS, ME, TITLES, mutations, updates } = api;
+const ALL = "Emma Ulysses Beloved Dune";
+
+describe("one link", () => {
+  for (const sharesCache of [false, true]) {
+    it(`serves the two clients that StrictMode makes (one cache: ${sharesCache})`, async (t) => {
+      const desktop = await Desktop.start(t);
+      await desktop.store([[TITLES]]);
+      let purges = 0;
+      const app = desktop.launch({ strict: true, link: { onPurge: () => purges++ } });
+      const { link, cache } = app.client;
+      const second = new ApolloClient({ link, cache: sharesCache ? cache : new InMemoryCache() });
+      app.client = app.shared.attach(second);
+      desktop.hold("Titles");
+      const list = app.query(TITLES);
+      await desktop.expect(list, ALL);
+      await mutations.retitle(desktop.launch().client, "1", "Theirs");
+      await desktop.expect(list, "Theirs Ulysses Beloved Dune");
+      await desktop.connect().purge();
+      await desktop.settle();
+      assert.deepEqual([purges, second.extract()], [1, {}]);
+    });
+  }
+});
+
+describe("two apps that clear their stores on hearing of a purge", () => {
+  const REACTIONS = {
+    clearStore: (client) => void client.clearStore(),
+    resetStore: (client) => client.resetStore(),
+    "clearStore, later": (client) => void setImmediate(() => client.clearStore()),
+  };
+  for (const [name, react] of Object.entries(REACTIONS)) {
+    it(`purge once for each logout (${name})`, async (t) => {
+      const desktop = await Desktop.start(t);
+      const launch = () => {
+        const app = desktop.launch({
+          link: { purgeOnClear: true, onPurge: () => react(app.client) },
+        });
+        return app;
+      };
+      const apps = [launch(), launch()];
+      const observer = desktop.connect();
+      const before = await observer.epoch();
+      for (const [index, { client }] of apps.entries()) {
+        await client.query({ query: ME });
+        await client.clearStore();
+        await desktop.settle();
+        await observer.hello();
+        assert.equal(await observer.epoch(), before + index + 1);
+      }
+    });
+  }
+});
+
+describe("the daemon", () => {
+  it("counts as hits only the requests that an app was spared", async (t) => {
+    const desktop = await Desktop.start(t);
+    const hits = async () => (await desktop.connect().stats()).total.hits;
+    await desktop.store([[TITLES], [BLURBS], [ME]]);
+    await desktop.store([[TITLES], [BLURBS], [ME]]);
+    assert.equal(await hits(), 0);
+    await desktop.store([[TITLES], [ME]], { link: { cacheFirst: true } });
+    assert.equal(await hits(), 2);
+  });
+
+  it("learns what a response with errors has, and what the server has withdrawn", async (t) => {
+    const desktop = await Desktop.start(t);
+    await desktop.store([[BLURBS]]);
+    const fetch = (query) =>
+      outcome(desktop.launch().client.query({ query, fetchPolicy: "network-only" }));
+    desktop.hold("Titles");
+    desktop.library.books[0].title = "Persuasion";
+    desktop.library.failing.set("Book.blurb", "INTERNAL");
+    assert.match(await fetch(BLURBS), /rejected: no blurb/);
+    await desktop.settle();
+    await desktop.expect(desktop.launch().query(TITLES), "Persuasion Ulysses Beloved Dune");
+
+    desktop.library.failing.set("Query.books", "FORBIDDEN");
+    assert.match(await fetch(BLURBS), /rejected: no books/);
+    await desktop.settle();
+    await desktop.expect(desktop.launch().query(TITLES), "(loading)");
+  });
+
+  for (const fetchPolicy of ["cache-first", "cache-and-network", "network-only"]) {
+    it(`keeps the later of two requests, whichever is answered first (${fetchPolicy})`, async (t) => {
+      const desktop = await Desktop.start(t);
+      const answerEarlier = desktop.hold();
+      const earlier = desktop.launch().query(TITLES, { fetchPolicy });
+      await desktop.settle();
+      desktop.library.books = [{ id: "1", title: "Newer" }];
+      const answerLater = desktop.hold();
+      const later = desktop.launch().query(TITLES, { fetchPolicy });
+      await desktop.settle();
+      for (const answer of [answerLater, answerEarlier]) {
+        answer();
+        await desktop.settle();
+      }
+      await desktop.expect(earlier, "Newer");
+      assert.deepEqual(later.frames, ["(loading)", "Newer"]);
+    });
+  }
+
+  it("doubts a field that two apps' mutations set at once, and the apps fetch it", async (t) => {
+    const desktop = await Desktop.start(t);
+    const list = desktop.launch().query(TITLES);
+    await desktop.expect(list, ALL);
+    const release = desktop.hold("Retitle");
+    const first = mutations.retitle(desktop.launch().client, "1", "First");
+    await desktop.settle();
+    desktop.hold("nothing");
+    await mutations.retitle(desktop.launch().client, "1", "Second");
+    await desktop.settle();
+    release();
+    await first;
+    await desktop.expect(list, "Second Ulysses Beloved Dune");
+  });
+});
+
+describe("a queued mutation", () => {
+  const effects = [{ append: "result", to: "Query.books" }];
+  const open = { policies: { typePolicies: { Mutation: { fields: { add: { effects } } } } } };
+  const queueAdd = ({ client }, title) =>
+    mutations.add(client, title, {
+      update: updates.append,
+      optimisticResponse: { add: api.book(`new ${title}`, `${title}?`) },
+      context: { gqlcache: { queue: true, tempIds: [`new ${title}`] }, headers: { mine: "yes" } },
+    });
+  const offline = async (t, options) => {
+    const desktop = await Desktop.start(t);
+    const writer = desktop.launch(options);
+    const [own, list] = [writer.query(TITLES), desktop.launch(options).query(TITLES)];
+    await desktop.expect(own, ALL);
+    await desktop.expect(list, ALL);
+    desktop.failWith = 503;
+    return { desktop, writer, own, list };
+  };
+
+  for (const [name, options] of Object.entries({ "`update` alone": {}, effects: { open } })) {
+    it(`shows in every app, and is sent in order once the server is back (${name})`, async (t) => {
+      const { desktop, writer, own, list } = await offline(t, options);
+      const added = outcome(queueAdd(writer, "Kindred"));
+      const retitled = mutations.retitle(writer.client, "new Kindred", "Dawn", {
+        context: { gqlcache: { queue: true } },
+      });
+      await desktop.expect(list, `${ALL} Kindred?`);
+      assert.equal(own.screen, `${ALL} Kindred?`);
+      const { headers, gqlcacheQueued } = writer.lastContext;
+      assert.deepEqual([headers.mine, typeof gqlcacheQueued.id], ["yes", "string"]);
+
+      desktop.failWith = undefined;
+      writer.connection.sendQueuedNow();
+      assert.deepEqual([await added, await outcome(retitled)], ["Kindred", "Dawn"]);
+      await desktop.expect(own, `${ALL} Dawn`);
+      await desktop.expect(list, `${ALL} Dawn`);
+      assert.doesNotMatch(own.frames.join(), /Kindred\S* (Kindred|Dawn)/);
+      assert.deepEqual(writer.cacheErrors, []);
+    });
+  }
+
+  it("shows at the next start, which sends it", async (t) => {
+    const { desktop, writer } = await offline(t, { open });
+    queueAdd(writer, "Kindred").catch(() => {});
+    await until(async () => (await writer.connection.queue()).waiting === 1);
+    await desktop.quit(writer);
+    await desktop.restartDaemon();
+    const next = desktop.launch({ open, link: { sendQueued: true, offline: true } });
+    const list = next.query(TITLES);
+    await desktop.expect(list, `${ALL} Kindred?`);
+    desktop.failWith = undefined;
+    next.connection.sendQueuedNow();
+    await desktop.expect(list, `${ALL} Kindred`);
+    assert.equal(desktop.library.books.length, 5);
+  });
+
+  it("fails, and is undone everywhere, if the server refuses it", async (t) => {
+    const { desktop, writer, own, list } = await offline(t, { open });
+    const added = outcome(queueAdd(writer, "Kindred"));
+    await desktop.expect(list, `${ALL} Kindred?`);
+    desktop.failWith = 400;
+    writer.connection.sendQueuedNow();
+    assert.equal(await added, "rejected: HTTP 400");
+    await desktop.expect(list, ALL);
+    await desktop.expect(own, ALL);
+    assert.equal((await writer.connection.queue()).failed, 1);
+  });
+
+  it("is refused if it uploads a file, which the queue would lose", async (t) => {
+    const { writer } = await offline(t);
+    const options = {
+      variables: { title: new Blob(["x"]) },
+      context: { gqlcache: { queue: true } },
+    };
+    await assert.rejects(mutations.add(writer.client, "", options), /cannot be queued/);
+  });
+
+  it("is sent directly, or fails, with no daemon", async (t) => {
+    const { desktop, writer, own } = await offline(t);
+    await desktop.daemon.kill();
+    await desktop.settle();
+    assert.equal(await outcome(queueAdd(writer, "Lost")), "rejected: HTTP 503");
+    desktop.failWith = undefined;
+    assert.equal(await outcome(queueAdd(writer, "Kindred")), "Kindred");
+    await desktop.expect(own, `${ALL} Kindred`);
+  });
+});
