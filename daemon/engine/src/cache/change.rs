@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::Stamp;
 use crate::base::digest::WHOLE;
-use crate::base::store::Edit;
+use crate::base::store::{Edit, space};
 use crate::entry::Entry;
 use crate::graph::{Drafts, Fields, Reach, Record, RecordId, Renewed};
 use crate::operation::Key;
@@ -12,7 +12,7 @@ use crate::tracking::footprint::{Changes, Footprint};
 use crate::tracking::history::Event;
 use crate::tracking::invalidation::Rules;
 use crate::tracking::knowledge::Fact;
-use crate::write::Report;
+use crate::write::{Durability, Report};
 
 #[derive(Default)]
 pub(super) struct Change {
@@ -60,8 +60,42 @@ impl Change {
         Self { events: report.events, saves_events, evictions: report.removed, ..self }
     }
 
+    pub fn reaches_disk(&self) -> bool {
+        self.saves_events
+            || !(self.edits.is_empty() && self.saved.is_empty() && self.renewed.0.is_empty())
+    }
+
+    /// Until when each field that it writes is kept. Layers and named values are never swept.
+    pub fn keeping_times(&self) -> impl Iterator<Item = Stamp> {
+        let records = self.saved.iter().chain(&self.unsaved);
+        let swept = records.filter(|(id, _)| id.space() != space::VALUE && self.layer.is_none());
+        swept.flat_map(|(_, record)| &record.fields).map(|field| field.keep_until)
+    }
+
+    /// The records that it writes or renews.
+    pub fn written_ids(&self) -> impl Iterator<Item = &RecordId> + Clone {
+        let records = self.saved.iter().chain(&self.unsaved);
+        let written = records.filter(|(_, record)| !record.is_empty()).map(|(id, _)| id);
+        written.chain(self.renewed.0.iter().flat_map(|(_, ids)| ids))
+    }
+
     pub fn digests_rested_on(&self) -> Vec<u64> {
         self.rests_on.records().iter().map(|(record, _)| *record).collect()
+    }
+
+    /// Sets a query's entry: on disk, unless it is to stay in memory or the policies withhold some of it.
+    pub fn put_entry(&mut self, entry: Entry, durability: Durability, is_withheld: bool) {
+        let key = entry.head.key;
+        self.entry_gone = Some(entry.head.validity.gone);
+        match durability {
+            Durability::Disk if is_withheld => self.unsave_entry(key),
+            Durability::Disk => {
+                self.edits.extend(entry.edits());
+                return self.set_unsaved_entry(key, None);
+            }
+            Durability::Refresh | Durability::Memory => {}
+        }
+        self.set_unsaved_entry(key, Some(entry));
     }
 
     /// Removes a saved entry.
@@ -78,12 +112,9 @@ impl Change {
 
 impl From<Drafts<'_>> for Change {
     fn from(drafts: Drafts<'_>) -> Self {
-        let mut change =
-            Self { layer: drafts.layer, renewed: drafts.renewed, ..Self::at(drafts.stamp) };
-        change
-            .renewed
-            .records()
-            .for_each(|(record, fields)| change.changes.renewed.add(record, fields));
+        let mut change = Self { layer: drafts.layer, ..Self::at(drafts.stamp) };
+        change.changes.renewed = drafts.renewed.records().collect();
+        change.renewed = drafts.renewed;
         for (id, draft) in drafts.records {
             let digest = id.digest();
             change.changes.add(&id, draft.changed);

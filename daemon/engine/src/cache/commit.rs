@@ -8,6 +8,7 @@ use crate::base::store::{Edit, space};
 use crate::base::{Error, Result, Stamp};
 use crate::entry::Entry;
 use crate::tracking::footprint::{Changes, KNOWLEDGE};
+use crate::tracking::history::Event;
 
 impl Cache {
     /// Makes a change, and tells those who read what it touched.
@@ -32,65 +33,68 @@ impl Cache {
     /// Makes a change whole, or fails and makes none of it.
     pub(super) fn apply(&mut self, mut change: Change) -> Result<Changes> {
         self.check_room(&change)?;
-        let records = change
-            .saved
-            .iter()
-            .chain(&change.unsaved)
-            .filter(|(id, _)| id.space() != space::VALUE && change.layer.is_none());
-        let lives = records.flat_map(|(_, record)| &record.fields).map(|field| field.keep_until);
-        let (due, horizon) = lives
-            .fold((self.sweep_due, self.meta.horizon), |(due, horizon), until| {
-                (due.min(until), horizon.max(until))
-            });
-        let due = change.entry_gone.map_or(due, |gone| due.min(gone));
-        let renewals = change.renewed.0.iter().map(|(renewal, _)| renewal.horizon());
-        let mut meta = Meta { horizon: renewals.fold(horizon, Stamp::max), ..self.meta };
-
+        let mut meta = self.meta;
+        meta.horizon = change.keeping_times().fold(meta.horizon, Stamp::max);
+        meta.horizon = meta.horizon.max(change.renewed.horizon());
         meta.history = meta.history.forgetting(change.forgets);
-        if change.events.iter().any(|event| event.is_removal()) {
+        if change.events.iter().any(Event::is_removal) {
             meta.last_eviction = change.stamp;
         }
-
-        change.edits.extend(change.renewed.edit());
-        let reaches_disk =
-            !change.edits.is_empty() || !change.saved.is_empty() || change.saves_events;
+        let reaches_disk = change.reaches_disk();
         if reaches_disk {
-            // RocksDB takes keys faster in order.
-            change.saved.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
-            let edits = &mut change.edits;
-            edits.extend(change.saved.iter().map(|(id, record)| match id.key().to_vec() {
-                key if record.is_empty() => Edit::Delete(key),
-                key => Edit::Put(key, record.encode()),
-            }));
-            self.knowledge.save(&change.facts, edits);
-            meta.journal = meta.journal.append(change.stamp, &change.replaced_on_disk, edits);
-            meta.history = meta.history.append(change.stamp, &change.events, edits);
-            meta = self.save(meta, edits)?;
+            meta = self.apply_on_disk(&mut change, meta)?;
         }
+        self.meta = meta;
 
-        (self.meta, self.sweep_due, self.graph.last_eviction) = (meta, due, meta.last_eviction);
+        if self.knowledge.learn(&change.facts, reaches_disk) {
+            change.changes.changed.add(KNOWLEDGE, WHOLE);
+        }
+        Ok(self.apply_in_memory(change))
+    }
+
+    /// Writes a change in one batch, and returns the counters as they were saved with it.
+    fn apply_on_disk(&self, change: &mut Change, mut meta: Meta) -> Result<Meta> {
+        let mut edits = std::mem::take(&mut change.edits);
+        edits.extend(change.renewed.edit());
+        // RocksDB takes keys faster in order.
+        change.saved.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
+        edits.extend(change.saved.iter().map(|(id, record)| match id.key().to_vec() {
+            key if record.is_empty() => Edit::Delete(key),
+            key => Edit::Put(key, record.encode()),
+        }));
+        self.knowledge.save(&change.facts, &mut edits);
+        meta.journal = meta.journal.append(change.stamp, &change.replaced_on_disk, &mut edits);
+        meta.history = meta.history.append(change.stamp, &change.events, &mut edits);
+        self.save(meta, &mut edits)
+    }
+
+    fn apply_in_memory(&mut self, change: Change) -> Changes {
+        let ends = change.keeping_times().chain(change.entry_gone);
+        self.sweep_due = ends.fold(self.sweep_due, Stamp::min);
         if change.entry_gone.is_some() {
             self.last_entry_put = change.stamp;
         }
-        let renewed = change.renewed.0.iter().flat_map(|(_, ids)| ids);
-        let written =
-            change.saved.iter().chain(&change.unsaved).filter(|(_, record)| !record.is_empty());
-        self.collections.spare(written.map(|(id, _)| id).chain(renewed));
+        self.collections.spare(change.written_ids());
+        self.journal.record(change.stamp, &change.replaced);
         self.history.record(change.stamp, change.events);
         self.history.forget(change.forgets);
-        change.saved.into_iter().for_each(|(id, record)| self.graph.rewritten(id, record));
+
+        self.graph.last_eviction = self.meta.last_eviction;
+        for (id, record) in change.saved {
+            self.graph.rewritten(id, record);
+        }
         self.graph.renewed(change.renewed);
         let tier = match change.layer {
             Some(layer) => &mut self.graph.layers[layer],
             None => &mut self.graph.memory,
         };
-        change.unsaved.into_iter().for_each(|(id, record)| tier.set(id, record));
-        change.entries.into_iter().for_each(|(key, entry)| self.entries.set(key, entry));
-        self.journal.record(change.stamp, &change.replaced);
-        if self.knowledge.learn(&change.facts, reaches_disk) {
-            change.changes.changed.add(KNOWLEDGE, WHOLE);
+        for (id, record) in change.unsaved {
+            tier.set(id, record);
         }
-        Ok(change.changes)
+        for (key, entry) in change.entries {
+            self.entries.set(key, entry);
+        }
+        change.changes
     }
 
     /// Brings up to date the layers from `above` on, and the results and watches.
@@ -115,8 +119,8 @@ impl Cache {
         let mut edits = Vec::new();
         for (key, at) in self.results.take_used() {
             self.entries.note_read(key, at);
-            if store.load(&key.within(space::HEAD), |_| Some(())).is_ok_and(|saved| saved.is_some())
-            {
+            let head = store.load(&key.within(space::HEAD), |_| Some(()));
+            if matches!(head, Ok(Some(()))) {
                 edits.push(Edit::Put(key.within(space::USED), at.0.to_le_bytes().to_vec()));
             }
         }

@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::Cache;
-use super::invalidate::Invalidate;
 use crate::base::store::space;
 use crate::base::{Result, Text};
 use crate::document::ast::OperationKind;
-use crate::entry::{self, Listed, Mapping};
+use crate::entry;
 use crate::graph::names::is_stand_in;
-use crate::graph::{Fields, RecordId, Scanned};
+use crate::graph::{RecordId, Scanned};
 use crate::operation::Key;
 
 /// What takes a cache's space on disk, as encoded and before compression.
@@ -24,8 +23,10 @@ pub struct Space {
     pub values: BTreeMap<Text, SpaceUse>,
     /// The cache's own bookkeeping.
     pub other_bytes: u64,
-    /// How many of [`MEASURED`] are done, and the last key of the next that was.
-    place: (usize, Vec<u8>),
+    /// How many of [`MEASURED`] are done.
+    spaces_done: usize,
+    /// The last key of the next space that has been measured.
+    after: Vec<u8>,
 }
 
 /// Some things, and their size.
@@ -72,42 +73,47 @@ const MEASURED: [u8; 11] = [
 impl Cache {
     /// Adds some of what is on disk to `found`, and says whether there is more.
     pub fn measure(&self, found: &mut Space) -> Result<bool> {
-        const STEP: usize = 256;
-        let Some(&space) = MEASURED.get(found.place.0) else { return Ok(false) };
-        let (store, mut step, mut total) = (&*self.graph.store, Vec::new(), 0);
-        store.scan(&[space], &found.place.1, &mut |key, value| {
+        const STEP_KEYS: usize = 256;
+        const STEP_BYTES: usize = 1 << 20;
+        let Some(&space) = MEASURED.get(found.spaces_done) else { return Ok(false) };
+        let (mut step, mut total) = (Vec::new(), 0);
+        self.graph.store.scan(&[space], &found.after, &mut |key, value| {
             step.push((key.to_vec(), key.len() + value.len()));
             total += value.len();
-            step.len() < STEP && total < 1 << 20
+            step.len() < STEP_KEYS && total < STEP_BYTES
         })?;
-        found.place = step
-            .last()
-            .map_or((found.place.0 + 1, Vec::new()), |(key, _)| (found.place.0, key.clone()));
-        for (key, mut bytes) in step {
-            let id = RecordId::from_key(&key);
-            let (uses, name) = match (space, &id, key[1..].try_into().map(Key)) {
-                (space::HEAD, _, Ok(key)) => {
-                    let body = key.within(space::BODY);
-                    bytes +=
-                        store.load(&body, |value| Some(body.len() + value.len()))?.unwrap_or(0);
-                    let name =
-                        entry::saved_head(store, key)?.and_then(|head| head.operation.clone());
-                    (&mut found.operations, name.unwrap_or_default())
-                }
-                (space::OBJECT, Some(id), _) => (&mut found.types, id.typename().into()),
-                (space::ROOT, ..) => {
-                    (&mut found.types, self.policies.root_type(OperationKind::Query).clone())
-                }
-                (space::VALUE, Some(id), _) => (&mut found.values, id.name().into()),
-                _ => {
-                    found.other_bytes += bytes as u64;
-                    continue;
-                }
-            };
-            let total = uses.entry(name).or_default();
-            (total.count, total.bytes) = (total.count + 1, total.bytes + bytes as u64);
+        found.spaces_done += usize::from(step.is_empty());
+        found.after = step.last().map(|(key, _)| key.clone()).unwrap_or_default();
+        for (key, bytes) in step {
+            self.measure_key(&key, bytes, found)?;
         }
         Ok(true)
+    }
+
+    fn measure_key(&self, key: &[u8], mut bytes: usize, found: &mut Space) -> Result<()> {
+        let store = &*self.graph.store;
+        let (id, entry_key) = (RecordId::from_key(key), key[1..].try_into().map(Key));
+        let (uses, name) = match (key[0], id, entry_key) {
+            (space::HEAD, _, Ok(key)) => {
+                let body = key.within(space::BODY);
+                bytes += store.load(&body, |value| Some(body.len() + value.len()))?.unwrap_or(0);
+                let name = entry::saved_head(store, key)?.and_then(|head| head.operation.clone());
+                (&mut found.operations, name.unwrap_or_default())
+            }
+            (space::OBJECT, Some(id), _) => (&mut found.types, id.typename().into()),
+            (space::ROOT, ..) => {
+                (&mut found.types, self.policies.root_type(OperationKind::Query).clone())
+            }
+            (space::VALUE, Some(id), _) => (&mut found.values, id.name().into()),
+            _ => {
+                found.other_bytes += bytes as u64;
+                return Ok(());
+            }
+        };
+        let used = uses.entry(name).or_default();
+        used.count += 1;
+        used.bytes += bytes as u64;
+        Ok(())
     }
 
     /// The next objects in order of id, or those of them that are of a type; and the id to go on
@@ -130,95 +136,29 @@ impl Cache {
         self.list_records(space::VALUE, after)
     }
 
-    /// How many of the next entries an invalidation would make stale, and the key to go on after.
-    pub fn matching_entries(
-        &self,
-        invalidate: &Invalidate<'_>,
-        after: Option<Key>,
-    ) -> Result<(u64, Option<Key>)> {
-        let (selector, store) = (invalidate.selector()?, &*self.graph.store);
-        let id = selector.id.as_deref().map(RecordId::object).filter(|id| !id.is_root());
-        let (step, mut count) = (self.entries.scan(store, after)?, 0);
-        for Listed { head, .. } in &step {
-            let is_named = selector.operation.is_none() || selector.operation == head.operation;
-            let may_match =
-                is_named && id.as_ref().is_none_or(|id| head.footprint.has(id.digest()));
-            let Some((entry, _)) = self.entries.get(store, head.key)?.filter(|_| may_match) else {
-                continue;
-            };
-            let mapping = Mapping::decode(&entry.body.mapping).unwrap_or_default();
-            let is_wanted = |id: &Option<RecordId>| {
-                selector.id.is_none() || id.as_ref().map(RecordId::name) == selector.id.as_deref()
-            };
-            let mut shapes: Vec<_> = mapping
-                .objects
-                .iter()
-                .filter(|(_, id)| is_wanted(id))
-                .map(|(shape, _)| *shape)
-                .collect();
-            shapes.sort_unstable();
-            shapes.dedup();
-            let matches = |shape: usize| {
-                mapping.shapes[shape].check_fields(|field| {
-                    selector.matches(&self.policies, head.operation.as_deref(), field)
-                })
-            };
-            count += u64::from(shapes.into_iter().flat_map(matches).any(|matches| matches));
-        }
-        Ok((count, step.last().map(|last| last.head.key)))
-    }
-
-    /// How many of the next objects and root fields an invalidation names, whatever its arguments;
-    /// and the id to go on after.
-    pub fn matching_objects(
-        &self,
-        invalidate: &Invalidate<'_>,
-        after: Option<&str>,
-    ) -> Result<(u64, Option<String>)> {
-        let selector = invalidate.selector()?;
-        let fields = selector.field.clone().map_or(Fields::All, Fields::Named);
-        let (ids, last) = match (&selector.id, &selector.typename) {
-            (Some(id), _) => (self.graph.holders(&RecordId::object(id), &fields)?, None),
-            (None, Some(typename)) => {
-                let (objects, last) = self.objects(Some(typename), after)?;
-                (objects.iter().map(|object| RecordId::object(&object.name)).collect(), last)
-            }
-            (None, None) => (Vec::new(), None),
-        };
-        let (now, mut count) = (self.timeline.now(), 0);
-        for id in ids {
-            let record = self.graph.view(false, now).over(&id, self.graph.load(&id)?);
-            count += u64::from(record.live(now).any(|field| fields.include(&field.name)));
-        }
-        Ok((count, last))
-    }
-
     fn list_records(
         &self,
         space: u8,
         after: Option<&str>,
     ) -> Result<(Vec<RecordInfo>, Option<String>)> {
         let after = after.map(|name| RecordId::new(space, name));
-        let (step, now) =
-            (self.graph.scan(&RecordId::new(space, ""), after.as_ref())?, self.timeline.now());
-        let describe = |Scanned { id, saved, bytes }: &Scanned| {
-            let record = self.graph.view(false, now).over(id, saved.clone());
-            let fields = record.live(now).filter(|field| !is_stand_in(&field.name)).count();
-            (fields > 0).then(|| RecordInfo {
-                name: id.name().into(),
-                typename: record.typename(now),
-                fields,
-                bytes: if self.graph.memory.get(id).is_some() {
-                    id.key().len() + record.encode().len()
-                } else {
-                    *bytes
-                },
-                is_saved: saved.exists(now),
-            })
-        };
-        Ok((
-            step.iter().filter_map(describe).collect(),
-            step.last().map(|last| last.id.name().to_owned()),
-        ))
+        let mut step = self.graph.scan(&RecordId::new(space, ""), after.as_ref())?;
+        let records = step.iter().filter_map(|found| self.describe_record(found)).collect();
+        Ok((records, step.pop().map(|last| last.id.name().to_owned())))
+    }
+
+    /// Returns `None` if it has no field that a reader would see.
+    fn describe_record(&self, Scanned { id, saved, bytes }: &Scanned) -> Option<RecordInfo> {
+        let now = self.timeline.now();
+        let record = self.graph.view(false, now).over(id, saved.clone());
+        let fields = record.live(now).filter(|field| !is_stand_in(&field.name)).count();
+        let is_in_memory = self.graph.memory.get(id).is_some();
+        (fields > 0).then(|| RecordInfo {
+            name: id.name().into(),
+            typename: record.typename(now),
+            fields,
+            bytes: if is_in_memory { id.key().len() + record.encode().len() } else { *bytes },
+            is_saved: saved.exists(now),
+        })
     }
 }

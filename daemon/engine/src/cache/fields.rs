@@ -81,12 +81,8 @@ impl Cache {
         optimistic: bool,
     ) -> Result<Option<Value>> {
         let now = self.timeline.now();
-        Ok(self
-            .graph
-            .view(optimistic, now)
-            .record(&id.holding(name))?
-            .field(name, now)
-            .map(|field| field.value.clone()))
+        let record = self.graph.view(optimistic, now).record(&id.holding(name))?;
+        Ok(record.field(name, now).map(|field| field.value.clone()))
     }
 }
 

@@ -70,16 +70,19 @@ impl Collection {
     fn keep(&mut self, id: &RecordId) {
         if self.live.add(id.digest()) {
             self.has_grown = true;
-            self.pending.extend((self.pending.len() < MOST_PENDING).then(|| id.clone()));
+            if self.pending.len() < MOST_PENDING {
+                self.pending.push(id.clone());
+            }
         }
     }
 }
 
 impl Collections {
     pub fn spare<'i>(&mut self, ids: impl Iterator<Item = &'i RecordId> + Clone) {
-        self.0.retain(|spared| {
-            spared.upgrade().map(|spared| spared.lock().extend(ids.clone().cloned())).is_some()
-        });
+        self.0.retain(|spared| spared.strong_count() > 0);
+        for spared in self.0.iter().filter_map(Weak::upgrade) {
+            spared.lock().extend(ids.clone().cloned());
+        }
     }
 }
 
@@ -155,13 +158,27 @@ impl Cache {
         if !collection.pending.is_empty() {
             return Ok(true);
         }
-        collection.phase = match std::mem::replace(&mut collection.phase, Phase::Done) {
-            Phase::Entries(after) => self
-                .keep_entries(after, collection, now)?
-                .map_or(Phase::Roots(None), |last| Phase::Entries(Some(last))),
-            Phase::Roots(after) => self
-                .keep_linked(space::ROOT, after, collection, now)?
-                .map_or(Phase::Objects(None), |last| Phase::Roots(Some(last))),
+        let phase = std::mem::replace(&mut collection.phase, Phase::Done);
+        collection.phase = self.step_phase(phase, collection, now)?;
+        Ok(!matches!(collection.phase, Phase::Done))
+    }
+
+    /// Takes one step of a phase, and returns where to go on.
+    fn step_phase(
+        &mut self,
+        phase: Phase,
+        collection: &mut Collection,
+        now: Stamp,
+    ) -> Result<Phase> {
+        Ok(match phase {
+            Phase::Entries(after) => match self.keep_entries(after, collection, now)? {
+                None => Phase::Roots(None),
+                last => Phase::Entries(last),
+            },
+            Phase::Roots(after) => match self.keep_linked(space::ROOT, after, collection, now)? {
+                None => Phase::Objects(None),
+                last => Phase::Roots(last),
+            },
             Phase::Objects(after) => {
                 collection.has_grown &= after.is_some();
                 match self.keep_linked(space::OBJECT, after, collection, now)? {
@@ -176,11 +193,10 @@ impl Cache {
                 let last = step.last().map(|last| last.id.clone());
                 step.retain(|found| !collection.live.has(found.id.digest()));
                 self.collect(&step, now, &mut collection.collected)?;
-                last.map_or(Phase::Done, |last| Phase::Sweep(Some(last)))
+                if last.is_some() { Phase::Sweep(last) } else { Phase::Done }
             }
-            Phase::Done => return Ok(false),
-        };
-        Ok(true)
+            Phase::Done => Phase::Done,
+        })
     }
 
     fn collect(
@@ -193,9 +209,9 @@ impl Cache {
         for Scanned { id, saved, bytes } in garbage {
             if self.graph.view(true, now).over(id, saved.clone()).exists(now) {
                 collected.count += 1;
-                collected
-                    .removed
-                    .extend((collected.removed.len() < MOST_LISTED).then(|| id.name().to_owned()));
+                if collected.removed.len() < MOST_LISTED {
+                    collected.removed.push(id.name().to_owned());
+                }
             }
             if *bytes > 0 {
                 change.saved.push((id.clone(), Record::empty()));
@@ -206,12 +222,9 @@ impl Cache {
             change.changes.add(id, WHOLE);
             change.evictions.push((id.clone(), Fields::All));
             let tiers = [Some(saved), self.graph.memory.get(id)];
-            change.forgets = tiers
-                .into_iter()
-                .flatten()
-                .filter(|record| record.exists(now))
-                .map(|record| record.written())
-                .fold(change.forgets, Stamp::max);
+            for record in tiers.into_iter().flatten().filter(|record| record.exists(now)) {
+                change.forgets = change.forgets.max(record.written());
+            }
         }
         self.commit(change, Cause::Evict)
     }

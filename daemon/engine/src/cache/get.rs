@@ -81,14 +81,10 @@ impl Cache {
     }
 
     fn look_up(&mut self, lookup: &Lookup<'_>) -> Result<Outcome> {
-        let operation = self
-            .operation(Source::Operation(lookup.query, lookup.operation_name), lookup.variables)?;
-        Ok(self
-            .evaluate(
-                &operation,
-                Question { optimistic: lookup.optimistic, ..Question::default() },
-            )?
-            .outcome)
+        let source = Source::Operation(lookup.query, lookup.operation_name);
+        let operation = self.operation(source, lookup.variables)?;
+        let question = Question { optimistic: lookup.optimistic, ..Question::default() };
+        Ok(self.evaluate(&operation, question)?.outcome)
     }
 
     pub(super) fn evaluate(
@@ -181,15 +177,9 @@ impl Cache {
             replayed.verdict == Verdict::NewScalars && !head.diverges && !question.is_thorough;
         let has_entry = replayed.verdict != Verdict::Broken;
         if !is_as_graph && !replayed.overrules_graph {
-            let (planner, trace) =
-                (self.planner(operation, Mode::Strict), Trace::new(question.is_thorough));
-            match read(
-                &planner,
-                present.view,
-                &RecordId::root(),
-                Some(head.validity.written),
-                trace,
-            ) {
+            let planner = self.planner(operation, Mode::Strict);
+            let (root, trace) = (RecordId::root(), Trace::new(question.is_thorough));
+            match read(&planner, present.view, &root, Some(head.validity.written), trace) {
                 Ok(mut reading) if reading.is_complete => {
                     reading.trace.footprint.extend(&replayed.trace.footprint);
                     reading.trace.is_timed |= replayed.trace.is_timed;
@@ -208,10 +198,8 @@ impl Cache {
             }
         }
         if !has_entry {
-            return Ok(Finding {
-                has_entry,
-                ..finding(Route::Miss, Err(MissCause::Evicted), replayed.trace)
-            });
+            let miss = finding(Route::Miss, Err(MissCause::Evicted), replayed.trace);
+            return Ok(Finding { has_entry, ..miss });
         }
         replayed.trace.is_contradicted |= replayed.verdict == Verdict::Contradicted;
         Ok(finding(Route::Overlay, Ok(replayed.text.into()), replayed.trace))
@@ -239,28 +227,27 @@ impl Cache {
             return Ok(finding(Route::Miss, Err(MissCause::NotStored), trace));
         }
         let (root, view) = (RecordId::root(), self.graph.view(question.optimistic, now));
-        let reading = read(
-            &self.planner(operation, Mode::Strict),
-            view,
-            question.object.unwrap_or(&root),
-            None,
-            trace,
-        )?;
-        if reading.is_complete
-            && entry_gone.is_none_or(|gone| reading.trace.validity.written >= gone)
-        {
+        let planner = self.planner(operation, Mode::Strict);
+        let reading = read(&planner, view, question.object.unwrap_or(&root), None, trace)?;
+        let is_newer = entry_gone.is_none_or(|gone| reading.trace.validity.written >= gone);
+        if reading.is_complete && is_newer {
             return Ok(finding(Route::Graph, Ok(reading.text.into()), reading.trace));
         }
-        let first = reading.trace.problems.first();
-        let cause = match first.map(|problem| (problem.kind, problem.path.contains('.'))) {
-            _ if entry_gone.is_some() => MissCause::Expired,
-            Some((ProblemKind::Expired, _)) => MissCause::Expired,
-            Some((ProblemKind::Evicted, _)) => MissCause::Evicted,
-            Some((ProblemKind::Missing, false) | (ProblemKind::MissingPage, _)) => {
-                MissCause::NotStored
-            }
-            _ => MissCause::Incomplete,
+        let cause = match entry_gone {
+            Some(_) => MissCause::Expired,
+            None => reading.trace.problems.first().map_or(MissCause::Incomplete, cause_of_miss),
         };
         Ok(finding(Route::Miss, Err(cause), reading.trace))
+    }
+}
+
+fn cause_of_miss(problem: &Problem) -> MissCause {
+    let is_root_field = !problem.path.contains('.');
+    match problem.kind {
+        ProblemKind::Expired => MissCause::Expired,
+        ProblemKind::Evicted => MissCause::Evicted,
+        ProblemKind::MissingPage => MissCause::NotStored,
+        ProblemKind::Missing if is_root_field => MissCause::NotStored,
+        _ => MissCause::Incomplete,
     }
 }

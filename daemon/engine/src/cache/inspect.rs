@@ -129,43 +129,44 @@ impl Cache {
 
     /// An object's fields, and whether it is absent because it was evicted.
     pub fn object(&self, id: &str) -> Result<(Vec<FieldInfo>, bool)> {
-        const MOST_ROOT_FIELDS: usize = 1000;
         let (id, now) = (RecordId::object(id), self.timeline.now());
-        let mut records = Vec::new();
-        if id.is_root() {
-            while records.len() < MOST_ROOT_FIELDS {
-                let step = self.graph.scan(
-                    &RecordId::new(space::ROOT, ""),
-                    records.last().map(|last: &Scanned| &last.id),
-                )?;
-                if step.is_empty() {
-                    break;
-                }
-                records.extend(step);
-            }
+        let records = if id.is_root() {
+            self.first_root_fields()?
         } else {
-            records.push(Scanned { saved: self.graph.load(&id)?, id, bytes: 0 });
-        }
+            vec![Scanned { saved: self.graph.load(&id)?, id, bytes: 0 }]
+        };
 
         let (mut fields, mut is_evicted) = (Vec::new(), false);
-        for Scanned { id, saved, .. } in records.iter().take(MOST_ROOT_FIELDS) {
+        for Scanned { id, saved, .. } in &records {
             let record = self.graph.view(false, now).over(id, saved.clone());
             is_evicted |= id.space() == space::OBJECT && record.is_evicted(now);
-            fields.extend(record.live(now).filter(|field| !is_stand_in(&field.name)).map(
-                |field| {
-                    FieldInfo {
-                        name: field.name.clone(),
-                        value: field.value.to_json(),
-                        age: now.since(field.validity.written),
-                        expires_in_ms: millis_until(field.validity.expires, now),
-                        is_saved: saved
-                            .field(&field.name, now)
-                            .is_some_and(|saved| saved.value.same(&field.value)),
-                    }
-                },
-            ));
+            for field in record.live(now).filter(|field| !is_stand_in(&field.name)) {
+                let on_disk = saved.field(&field.name, now);
+                fields.push(FieldInfo {
+                    name: field.name.clone(),
+                    value: field.value.to_json(),
+                    age: now.since(field.validity.written),
+                    expires_in_ms: millis_until(field.validity.expires, now),
+                    is_saved: on_disk.is_some_and(|on_disk| on_disk.value.same(&field.value)),
+                });
+            }
         }
         Ok((fields, is_evicted))
+    }
+
+    fn first_root_fields(&self) -> Result<Vec<Scanned>> {
+        const MOST: usize = 1000;
+        let mut records: Vec<Scanned> = Vec::new();
+        while records.len() < MOST {
+            let after = records.last().map(|last| &last.id);
+            let step = self.graph.scan(&RecordId::new(space::ROOT, ""), after)?;
+            if step.is_empty() {
+                break;
+            }
+            records.extend(step);
+        }
+        records.truncate(MOST);
+        Ok(records)
     }
 
     /// Answers a query, and says why so.

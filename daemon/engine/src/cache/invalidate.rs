@@ -3,8 +3,10 @@
 use super::change::Change;
 use super::{Cache, Cause};
 use crate::base::{Error, Lifetime, Result, Text};
+use crate::document::ast::OperationKind;
 use crate::graph::{Invalidation, Reach};
 use crate::json::Input;
+use crate::policies::effects::Effect;
 use crate::tracking::invalidation::Selector;
 
 /// What to make stale. Every part that is given must match.
@@ -23,11 +25,29 @@ pub struct Invalidate<'a> {
 }
 
 impl Cache {
-    /// Makes answers stale, on disk as well, or fails.
+    /// Makes answers stale, on disk as well, or fails. A field of the mutation type stands for all
+    /// that its effects could change.
     pub fn invalidate(&mut self, invalidate: &Invalidate<'_>) -> Result<()> {
         let mut change = Change::at(self.timeline.stamp());
-        self.draft_rule(&mut change, invalidate.selector()?, Text::default(), Reach::Disk);
+        let selector = invalidate.selector()?;
+        match self.effects_named_by(invalidate) {
+            Some(effects) => {
+                for effect in effects {
+                    let cause = format!("{} may have run, with no answer", effect.name).into();
+                    self.draft_rule(&mut change, Selector::reach_of(effect), cause, Reach::Disk);
+                }
+            }
+            None => self.draft_rule(&mut change, selector, Text::default(), Reach::Disk),
+        }
         self.commit(change, Cause::Invalidate)
+    }
+
+    /// Returns `None` unless it names a mutation's field.
+    fn effects_named_by(&self, invalidate: &Invalidate<'_>) -> Option<&[Effect]> {
+        let (typename, field) = invalidate.typename.zip(invalidate.field)?;
+        let kind = OperationKind::Mutation;
+        let is_mutation = typename == "Mutation" || typename == self.policies.root_type(kind);
+        is_mutation.then(|| self.policies.effects(kind, &field.into()))
     }
 
     /// Adds an invalidation to a change. It counts from after the rest of that.

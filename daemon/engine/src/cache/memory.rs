@@ -1,12 +1,15 @@
 //! What a cache holds in memory, and giving some of it up.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::change::Change;
 use super::{Cache, Cause};
 use crate::base::store::space;
 use crate::base::{Result, Stamp};
-use crate::graph::{Drafts, Reach, RecordId};
+use crate::entry::Entry;
+use crate::graph::{Draft, Drafts, Field, Reach, RecordId};
 use crate::operation::Key;
 use crate::tracking::footprint::Footprint;
 
@@ -29,6 +32,13 @@ pub type Usage = [usize; 4];
 impl Part {
     /// Every part.
     pub const ALL: [Self; 4] = [Self::Objects, Self::MemoryOnly, Self::Results, Self::Documents];
+}
+
+/// Something in memory that could be dropped.
+struct Candidate {
+    last_use: Stamp,
+    weight: usize,
+    item: Item,
 }
 
 enum Item {
@@ -78,47 +88,54 @@ impl Cache {
 
     /// The items used longest ago that together weigh `bytes`. Named values go last.
     fn least_used(&self, bytes: usize) -> Vec<Item> {
-        // Serving a finished result, or an entry, loads no record, and uses them all the same.
+        let used = self.indirect_uses();
+        let entries = self.entries.unsaved().map(|entry| {
+            let key = entry.head.key;
+            let last_use = self.entries.last_use(&entry.head).max(used[&key.digest()]);
+            Candidate { last_use, weight: entry.weight(), item: Item::Entry(key) }
+        });
+        let records = self.graph.memory.iter().map(|(id, record)| {
+            let last_read = self.graph.memory.last_read(id).max(used[&id.digest()]);
+            let is_value = id.space() == space::VALUE;
+            let last_use = if is_value { Stamp::NEVER } else { record.written().max(last_read) };
+            Candidate { last_use, weight: record.weight(), item: Item::Record(id.clone()) }
+        });
+        let mut candidates: Vec<_> = entries.chain(records).collect();
+        candidates.sort_by_key(|candidate| candidate.last_use);
+
+        let (mut items, mut freed) = (Vec::new(), 0);
+        for Candidate { weight, item, .. } in candidates {
+            if freed >= bytes {
+                break;
+            }
+            freed += weight;
+            items.push(item);
+        }
+        items
+    }
+
+    /// When each memory-only item, by its digest, was last used without being loaded: through a
+    /// finished result, a watch or an entry.
+    fn indirect_uses(&self) -> HashMap<u64, Stamp> {
+        let records = self.graph.memory.iter().map(|(id, _)| id.digest());
+        let entries = self.entries.unsaved().map(|entry| entry.head.key.digest());
         let mut used: HashMap<_, _> =
-            self.graph.memory.iter().map(|(id, _)| (id.digest(), Stamp::ZERO)).collect();
-        used.extend(self.entries.unsaved().map(|entry| (entry.head.key.digest(), Stamp::ZERO)));
+            records.chain(entries).map(|item| (item, Stamp::ZERO)).collect();
         let mut note = |footprint: &Footprint, at: Stamp| {
             for (record, _) in footprint.records() {
                 used.entry(*record).and_modify(|last| *last = at.max(*last));
             }
         };
         self.results.each_served(&mut note);
-        self.watches.footprints().for_each(|footprint| note(footprint, self.timeline.now()));
-        self.entries
-            .unsaved()
-            .for_each(|entry| note(&entry.head.footprint, self.entries.last_use(&entry.head)));
-
-        let entries = self.entries.unsaved().map(|entry| {
-            let key = entry.head.key;
-            (
-                self.entries.last_use(&entry.head).max(used[&key.digest()]),
-                entry.weight(),
-                Item::Entry(key),
-            )
-        });
-        let records = self.graph.memory.iter().map(|(id, record)| {
-            let last_use =
-                record.written().max(self.graph.memory.last_read(id)).max(used[&id.digest()]);
-            let last_use = if id.space() == space::VALUE { Stamp::NEVER } else { last_use };
-            (last_use, record.weight(), Item::Record(id.clone()))
-        });
-        let mut items: Vec<_> = entries.chain(records).collect();
-        items.sort_by_key(|(last_use, ..)| *last_use);
-        let mut freed = 0;
-        let is_needed = |(_, weight, _): &(Stamp, usize, Item)| {
-            freed += weight;
-            freed - weight < bytes
-        };
-        items.into_iter().take_while(is_needed).map(|(.., item)| item).collect()
+        for footprint in self.watches.footprints() {
+            note(footprint, self.timeline.now());
+        }
+        for Entry { head, .. } in self.entries.unsaved() {
+            note(&head.footprint, self.entries.last_use(head));
+        }
+        used
     }
 
-    /// A saved value that a dropped one had replaced must not show again. It goes from the disk
-    /// too, or failing that stays hidden. A saved first page is still true without the later ones.
     fn drop_items(&mut self, items: &[Item], reach: Reach) -> Result<()> {
         let mut drafts = Drafts::new(&self.graph, None, self.timeline.stamp());
         let (mut keys, mut forgets) = (Vec::new(), Stamp::ZERO);
@@ -129,21 +146,7 @@ impl Cache {
                     if id.space() != space::VALUE {
                         forgets = forgets.max(draft.top.written());
                     }
-                    for field in &std::sync::Arc::clone(&draft.top).fields {
-                        let saved = draft.saved(&field.name).map(|saved| &saved.value);
-                        let is_replaced = saved.is_some_and(|saved| {
-                            let is_stale = field.notes().invalidation.is_some();
-                            is_stale
-                                || !(saved.same(&field.value) || field.value.has_pages_of(saved))
-                        });
-                        if is_replaced {
-                            draft.remove(&field.name, reach);
-                        } else {
-                            draft.uncover(&field.name);
-                        }
-                    }
-                    let top = draft.top_mut();
-                    (top.eviction, top.retains) = (None, 0);
+                    drop_from_memory(draft, reach);
                     Ok(())
                 })?,
             }
@@ -152,4 +155,23 @@ impl Cache {
         keys.into_iter().for_each(|key| change.set_unsaved_entry(key, None));
         self.commit(change, Cause::Evict)
     }
+}
+
+/// A saved value that a dropped one had replaced must not show again. It goes from the disk too, or
+/// failing that stays hidden. A saved first page is still true without the later ones.
+fn drop_from_memory(draft: &mut Draft, reach: Reach) {
+    for field in &Arc::clone(&draft.top).fields {
+        let is_fresh = field.notes().invalidation.is_none();
+        let still_holds = |saved: &Field| {
+            is_fresh && (saved.value.same(&field.value) || field.value.has_pages_of(&saved.value))
+        };
+        if draft.saved(&field.name).is_none_or(still_holds) {
+            draft.uncover(&field.name);
+        } else {
+            draft.remove(&field.name, reach);
+        }
+    }
+    let top = draft.top_mut();
+    top.eviction = None;
+    top.retains = 0;
 }

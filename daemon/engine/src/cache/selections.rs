@@ -83,35 +83,28 @@ impl Cache {
                 id.name()
             )));
         }
-        match to {
-            Destination::Layer(layer) => {
-                let Write { overwrite, lifetime, .. } = *write;
-                let (operation, id, data) =
-                    (write.operation.clone(), write.id.map(str::to_owned), write.data.to_owned());
-                self.in_layer(layer, data.len() + operation.variables.weight(), move |cache, at| {
-                    let write = Write {
-                        operation: &operation,
-                        id: id.as_deref(),
-                        data: &data,
-                        overwrite,
-                        lifetime,
-                    };
-                    let tape = cache.parse(&data)?;
-                    cache.draft_write(
-                        &write,
-                        &cache.normalize(&write, &tape, true)?,
-                        Some(at),
-                        Reach::Memory,
-                    )
-                })
-            }
-            _ => self.or_in_memory(to.unsaved(), |cache, unsaved| {
-                let (change, stored) =
-                    cache.draft_write(write, &data, None, Unsaved::reach(unsaved))?;
-                cache.commit(change, Cause::Write)?;
-                Ok(Stored { unsaved: unsaved.or(stored.unsaved), ..stored })
-            }),
+        if let Destination::Layer(layer) = to {
+            return self.write_in_layer(write, layer);
         }
+        self.or_in_memory(to.unsaved(), |cache, unsaved| {
+            let (change, stored) =
+                cache.draft_write(write, &data, None, Unsaved::reach(unsaved))?;
+            cache.commit(change, Cause::Write)?;
+            Ok(Stored { unsaved: unsaved.or(stored.unsaved), ..stored })
+        })
+    }
+
+    fn write_in_layer(&mut self, write: &Write<'_>, layer: &Layer) -> Result<Stored> {
+        let Write { overwrite, lifetime, .. } = *write;
+        let (operation, data) = (write.operation.clone(), write.data.to_owned());
+        let id = write.id.map(str::to_owned);
+        self.in_layer(layer, data.len() + operation.variables.weight(), move |cache, at| {
+            let (operation, id) = (&operation, id.as_deref());
+            let write = Write { operation, id, data: &data, overwrite, lifetime };
+            let tape = cache.parse(&data)?;
+            let normalized = cache.normalize(&write, &tape, true)?;
+            cache.draft_write(&write, &normalized, Some(at), Reach::Memory)
+        })
     }
 
     /// The id of a JSON object, if it has one.
@@ -159,16 +152,13 @@ impl Cache {
         reach: Reach,
     ) -> Result<(Change, Stored)> {
         let stamp = self.timeline.stamp();
-        let options = Options::by_app(stamp, write.lifetime, reach, self.meta.horizon);
+        let options = Options {
+            overwrite: write.overwrite,
+            ..Options::by_app(stamp, write.lifetime, reach, self.meta.horizon)
+        };
         let (mut drafts, mut report) = (Drafts::new(&self.graph, layer, stamp), Report::default());
-        write::apply(
-            &self.policies,
-            &Options { overwrite: write.overwrite, ..options },
-            &mut drafts,
-            data,
-            &mut report,
-        )?;
-        // Nothing may link to an object that is written on its own.
+        write::apply(&self.policies, &options, &mut drafts, data, &mut report)?;
+        // An object that is written on its own may have no link to it, and `gc` must keep it.
         if let Some(id) = data.top.as_ref().filter(|id| !id.is_root() && !id.is_transient()) {
             drafts.edit(id, |draft, _| {
                 draft.retain(reach);

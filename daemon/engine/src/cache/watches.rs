@@ -200,12 +200,8 @@ impl Cache {
             Subject::Fragment(operation, id) => (operation, Some(RecordId::object(id))),
             Subject::Value(name) => return self.evaluate_value(name),
         };
-        Ok(self
-            .evaluate(
-                operation,
-                Question { object: object.as_ref(), optimistic, is_thorough: false },
-            )?
-            .outcome)
+        let question = Question { object: object.as_ref(), optimistic, is_thorough: false };
+        Ok(self.evaluate(operation, question)?.outcome)
     }
 }
 

@@ -42,6 +42,15 @@ pub enum Keep {
     Withheld,
 }
 
+impl Keep {
+    pub fn reach(&self) -> Reach {
+        match self {
+            Self::Saved | Self::SavedAs(_) => Reach::Disk,
+            Self::InMemory | Self::Withheld => Reach::Memory,
+        }
+    }
+}
+
 /// The tiers that a change to existing data reaches.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Reach {
@@ -244,7 +253,6 @@ impl Draft {
     }
 
     /// Notes that an object which has no fields was removed, so that lists drop it `until` then.
-
     pub fn note_eviction(&mut self, until: Stamp, is_deletion: bool, reach: Reach) {
         let known = self.top.eviction.or(self.base.eviction);
         let eviction = Some(Eviction {

@@ -87,6 +87,13 @@ impl<'g> Drafts<'g> {
         })
     }
 
+    /// The digest of each record, with the fields that the request has data for.
+    pub fn covered(&self) -> impl Iterator<Item = (u64, Mask)> {
+        let drafted = self.records.iter();
+        let drafted = drafted.map(|(id, draft)| (id.digest(), draft.written | draft.passed_over));
+        drafted.chain(self.renewed.records())
+    }
+
     /// A saved record, which may be empty, unless memory, an eviction or this request has a say in it.
     pub fn only_saved(&self, id: &RecordId) -> Result<Option<Arc<Record>>> {
         let graph = self.graph();

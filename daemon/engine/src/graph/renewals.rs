@@ -40,7 +40,7 @@ pub struct Renewals {
 }
 
 impl Renewal {
-    /// `times` are sorted by field name.
+    /// `validities` are sorted by field name.
     pub fn new(stamp: Stamp, validities: Vec<(Text, Validity)>) -> Self {
         let mask = validities.iter().fold(0, |mask, (name, _)| mask | digest::mask(name));
         Self { stamp, validities, mask }
@@ -68,11 +68,6 @@ impl Renewal {
         }
     }
 
-    /// When the last of its fields has gone.
-    pub fn horizon(&self) -> Stamp {
-        self.validities.iter().map(|(_, validity)| validity.gone).max().unwrap_or_default()
-    }
-
     /// Whether applying `earlier` first would make no difference.
     fn covers(&self, earlier: &Self) -> bool {
         let mut own = self.validities.iter();
@@ -86,6 +81,12 @@ impl Renewed {
     /// The digest of each record, and its fields.
     pub fn records(&self) -> impl Iterator<Item = (u64, Mask)> {
         self.0.iter().flat_map(|(renewal, ids)| ids.iter().map(|id| (id.digest(), renewal.mask)))
+    }
+
+    /// When the last of their fields has gone.
+    pub fn horizon(&self) -> Stamp {
+        let validities = self.0.iter().flat_map(|(renewal, _)| &renewal.validities);
+        validities.map(|(_, validity)| validity.gone).max().unwrap_or_default()
     }
 
     /// The edit that logs them, if there are any.

@@ -6,6 +6,7 @@ use crate::base::{Result, Stamp, Text};
 use crate::graph::{Invalidation, ROOT_QUERY};
 use crate::json::Input;
 use crate::policies::Policies;
+use crate::policies::effects::{Action, Effect};
 
 /// What to make stale. Every part that is given must match; with none, everything does.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -60,6 +61,28 @@ impl Selector {
     pub fn rooted(self) -> Self {
         let is_root = self.field.is_some() && self.typename.is_none();
         Self { id: self.id.or(is_root.then(|| ROOT_QUERY.into())), ..self }
+    }
+
+    /// All that an effect could change, whatever its mutation's arguments and result.
+    pub fn reach_of(effect: &Effect) -> Self {
+        match &effect.action {
+            Action::EditList { list, .. } => {
+                let typename = list.parent.is_some().then(|| list.owner_type.clone());
+                Self { typename, field: Some(list.field.clone()), ..Self::default() }.rooted()
+            }
+            Action::Delete(objects) => {
+                Self { typename: objects.typename.clone(), ..Self::default() }
+            }
+            Action::Invalidate(target) => {
+                let selector = Self {
+                    operation: target.operation.clone(),
+                    typename: target.typename.clone(),
+                    field: target.field.clone(),
+                    ..Self::default()
+                };
+                if target.id.is_none() { selector.rooted() } else { selector }
+            }
+        }
     }
 
     /// Whether it matches a field, but for the id of its object.

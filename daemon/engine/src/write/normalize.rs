@@ -305,11 +305,8 @@ impl<'a, 't> Walk<'a, 't> {
                 for (index, item) in json.items().enumerate() {
                     json::separate(&mut self.out.response);
                     self.path.push_index(index);
-                    items.push(self.value(
-                        node,
-                        item,
-                        errors.and_then(|errors| errors.index(index)),
-                    )?);
+                    let errors = errors.and_then(|errors| errors.index(index));
+                    items.push(self.value(node, item, errors)?);
                     self.path.pop();
                 }
                 self.out.response.push(']');

@@ -70,6 +70,11 @@ impl Options<'_> {
         }
     }
 
+    /// Whether the history has forgotten something that came after it, so that it cannot be put in order.
+    pub fn is_outdated(&self) -> bool {
+        self.recent.floor > self.written
+    }
+
     pub fn validity(&self, field: &FieldPlan) -> Validity {
         self.lifetime.at_most(field.ttl).starting(self.written, self.received)
     }

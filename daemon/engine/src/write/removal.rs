@@ -45,9 +45,8 @@ pub fn withdraw(
     for (id, members) in &data.objects.list {
         for (field, _) in members.fields.iter().filter(|(_, value)| value.is_withdrawn()) {
             let last = drafts.field(id, &field.store_name)?;
-            if Order::new(options, id).standing(&field.store_name, None, last.as_ref())
-                == Standing::Latest
-            {
+            let standing = Order::new(options, id).standing(&field.store_name, None, last.as_ref());
+            if standing == Standing::Latest {
                 let fields = Fields::Exactly(field.store_name.clone());
                 evict(drafts, id, &fields, options.horizon, options.reach)?;
                 report.note_removal(id, fields, options.written, Kind::Evicted);
@@ -71,14 +70,8 @@ pub fn distrust(
             continue;
         }
         for (field, _) in &members.fields {
-            invalidate(
-                options,
-                drafts,
-                id,
-                &Fields::Exactly(field.store_name.clone()),
-                cause,
-                report,
-            )?;
+            let fields = Fields::Exactly(field.store_name.clone());
+            invalidate(options, drafts, id, &fields, cause, report)?;
         }
     }
     Ok(())

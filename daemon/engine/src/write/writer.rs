@@ -35,11 +35,8 @@ pub fn apply(
     let mut writer = Writer { policies, options, spills: Vec::new(), report };
     for (id, members) in objects.iter().filter(|(id, _)| !id.is_transient()) {
         let object = Object { id, members, order: Order::new(options, id) };
-        writer.object(
-            drafts,
-            &object,
-            fast_path.as_mut().filter(|_| object.order.is_uneventful()),
-        )?;
+        let fast_path = fast_path.as_mut().filter(|_| object.order.is_uneventful());
+        writer.object(drafts, &object, fast_path)?;
     }
     if matches!(options.origin, Origin::Query { .. }) {
         data.mapping.shared_ids.iter().try_for_each(|id| writer.shared_id(drafts, id))?;
@@ -182,13 +179,8 @@ impl Writer<'_> {
             && plan.child.is_some()
             && !self.options.overwrite
         {
-            loss::warn(
-                self.policies,
-                &mut vec![id.name(), name],
-                typename,
-                (old, &value),
-                &mut self.report.warnings,
-            );
+            let path = &mut vec![id.name(), name];
+            loss::warn(self.policies, path, typename, (old, &value), &mut self.report.warnings);
         }
         self.report.diverges |= in_memory.is_joined;
         if in_memory.used_existing {
@@ -216,11 +208,7 @@ impl Writer<'_> {
         }
         self.spills.extend(for_disk.spills.into_iter().map(|spill| (spill, Reach::Disk)));
         self.spills.extend(in_memory.spills.into_iter().map(|spill| (spill, Reach::Memory)));
-        let reach = if matches!(keep, Keep::InMemory | Keep::Withheld) {
-            Reach::Memory
-        } else {
-            Reach::Disk
-        };
+        let reach = keep.reach();
         draft.set(name, value, validity.unwrap_or(own), keep);
         draft.keep_until(name, own.gone, reach);
         Ok(())
@@ -259,9 +247,8 @@ impl Writer<'_> {
         let stays =
             !id.is_root() && !revives && drafts.edit(id, |draft, _| Ok(draft.is_deleted()))?;
         if stays && self.options.origin == Origin::App {
-            self.report
-                .warnings
-                .push(format!("{} was deleted by a mutation, and is not written", id.name()));
+            let warning = format!("{} was deleted by a mutation, and is not written", id.name());
+            self.report.warnings.push(warning);
         }
         Ok(stays)
     }
@@ -333,8 +320,8 @@ impl Writer<'_> {
     /// Sets a field that no selection describes, if that is its latest write.
     fn set(&mut self, draft: &mut Draft, id: &RecordId, member: &Member, reach: Reach) {
         let name = &member.name;
-        if Order::new(self.options, id).standing(name, None, draft.latest(name)) != Standing::Latest
-        {
+        let standing = Order::new(self.options, id).standing(name, None, draft.latest(name));
+        if standing != Standing::Latest {
             self.report.diverges = true;
             return;
         }

@@ -82,12 +82,8 @@ impl TaskWriter<'_> {
         };
         self.report.rests_on.add(list, WHOLE);
         let cause = format!("{} changed the list after the query was sent", self.name).into();
-        self.report.events.push(Event::new(
-            owner,
-            &fields,
-            self.options.written,
-            Kind::Invalidated { cause, args },
-        ));
+        let kind = Kind::Invalidated { cause, args };
+        self.report.events.push(Event::new(owner, &fields, self.options.written, kind));
 
         let mut is_edited = false;
         for holder in drafts.graph().holders(owner, &fields)? {

@@ -1,13 +1,13 @@
 //! Adding members to one stored list, or taking them out: a plain list, `nodes` or `edges`.
 
-use super::ends::Ends;
+use super::stored_list::StoredList;
 use super::task::{ListChange, NewMember};
 use super::variant::{Fit, Paging};
 use crate::base::{Result, TYPENAME, Text, Validity};
 use crate::graph::{Drafts, Held, Member, Pages, RecordId, Value};
 use crate::json;
 use crate::policies::effects::ListEdit;
-use crate::policies::{FieldPolicy, Merge, Path};
+use crate::policies::{FieldPolicy, Merge};
 
 pub struct Editor<'a> {
     pub drafts: &'a Drafts<'a>,
@@ -28,15 +28,11 @@ pub enum Outcome {
     Unknown(String),
 }
 
-/// A field's value, taken apart.
-struct Stored {
-    value: Value,
-    pages: Option<Pages>,
-    /// The way to the list, or to the connection that has the lists.
-    container: Path,
-    /// The way to each list. They are in step.
-    lists: Vec<Path>,
-    total: Option<Path>,
+/// What came of adding or removing one member.
+enum Step {
+    Unchanged,
+    Edited,
+    Unknown(String),
 }
 
 /// Where an object is in a list.
@@ -55,7 +51,7 @@ impl Editor<'_> {
         if self.fit == Fit::Unknown {
             return Ok(unknown("keyArgs leaves out an argument that it names"));
         }
-        let mut stored = Stored::new(value, self.policy);
+        let mut stored = StoredList::new(value, self.policy);
         if stored.lists.is_empty() {
             let has_none = value.is_null() && self.change.edit == ListEdit::Remove;
             return Ok(if has_none {
@@ -75,15 +71,15 @@ impl Editor<'_> {
                 ListEdit::Append | ListEdit::Prepend => self.add(&mut stored, member)?,
             };
             match outcome {
-                Ok(has_changed) => is_edited |= has_changed,
-                Err(why) => return Ok(Outcome::Unknown(why)),
+                Step::Unchanged => {}
+                Step::Edited => is_edited = true,
+                Step::Unknown(why) => return Ok(Outcome::Unknown(why)),
             }
         }
         Ok(if is_edited { Outcome::Edited(stored.finish()) } else { Outcome::Unchanged })
     }
 
-    /// Says whether the list changed, or why there is no knowing.
-    fn remove(&self, stored: &mut Stored, node: &RecordId) -> Result<Result<bool, String>> {
+    fn remove(&self, stored: &mut StoredList, node: &RecordId) -> Result<Step> {
         let ends = stored.ends(self.paging);
         let (has_more_in_front, has_more_behind) =
             (ends.has_more_in_front(), ends.has_more_behind());
@@ -100,26 +96,25 @@ impl Editor<'_> {
                 }
                 stored.remove(index);
                 stored.add_to_total(-1);
-                Ok(true)
+                Step::Edited
             }
-            _ if self.is_vouched_for => Ok(false),
-            Position::Unknown => Err("some of its members have no id".to_owned()),
+            _ if self.is_vouched_for => Step::Unchanged,
+            Position::Unknown => Step::Unknown("some of its members have no id".to_owned()),
             Position::Nowhere if is_moved => {
-                Err("the member may be on a page that is not stored".to_owned())
+                Step::Unknown("the member may be on a page that is not stored".to_owned())
             }
-            Position::Nowhere => Ok(false),
+            Position::Nowhere => Step::Unchanged,
         })
     }
 
-    /// Says whether the list changed, or why there is no knowing.
-    fn add(&self, stored: &mut Stored, member: &NewMember) -> Result<Result<bool, String>> {
+    fn add(&self, stored: &mut StoredList, member: &NewMember) -> Result<Step> {
         let position = self.position(stored, &member.node)?;
         let was_evicted = self.drafts.before(&member.node)?.is_evicted(self.drafts.stamp);
         if matches!(position, Position::At(_)) && !was_evicted {
-            return Ok(Ok(false));
+            return Ok(Step::Unchanged);
         }
         if let Some(why) = self.doubt(stored, &position) {
-            return Ok(Err(why));
+            return Ok(Step::Unknown(why));
         }
         // An evicted member has kept its place in the list and in the total.
         match position {
@@ -142,11 +137,11 @@ impl Editor<'_> {
                 member.edge.as_ref().map(|edge| self.drafts.member(edge, "cursor")).transpose()?;
             pages.insert_item(index, cursor.flatten().as_ref().and_then(Value::string));
         }
-        Ok(Ok(true))
+        Ok(Step::Edited)
     }
 
     /// Why a new member cannot be placed, if it cannot.
-    fn doubt(&self, stored: &Stored, position: &Position) -> Option<String> {
+    fn doubt(&self, stored: &StoredList, position: &Position) -> Option<String> {
         let ends = stored.ends(self.paging);
         let has_more = if self.change.edit == ListEdit::Prepend {
             ends.has_more_in_front()
@@ -183,22 +178,25 @@ impl Editor<'_> {
         Ok(Value::object(made).with(member.edge.iter().flat_map(Value::members).cloned()))
     }
 
-    fn position(&self, stored: &Stored, node: &RecordId) -> Result<Position> {
+    fn position(&self, stored: &StoredList, node: &RecordId) -> Result<Position> {
         let mut is_every_id_known = false;
         for path in &stored.lists {
-            let (items, mut has_unidentified) = (stored.items(path), false);
+            let items = stored.items(path);
             let is_of_edges = is_of_edges(path, items);
-            for (index, item) in
-                items.iter().enumerate().filter(|(_, item)| !item.is_gap() && !item.is_null())
-            {
-                match if is_of_edges {
+            let mut has_unidentified = false;
+            for (index, item) in items.iter().enumerate() {
+                if item.is_gap() || item.is_null() {
+                    continue;
+                }
+                let member = if is_of_edges {
                     self.drafts.member(item, "node")?
                 } else {
                     Some(item.clone())
-                } {
+                };
+                match member {
                     Some(Value::Link(id)) if id == *node => return Ok(Position::At(index)),
-                    Some(Value::Link(_)) => {}
-                    other => has_unidentified |= !other.is_some_and(|node| node.is_null()),
+                    Some(member) if member.link().is_some() || member.is_null() => {}
+                    _ => has_unidentified = true,
                 }
             }
             is_every_id_known |= !has_unidentified;
@@ -207,79 +205,9 @@ impl Editor<'_> {
     }
 }
 
-impl Stored {
-    fn new(value: &Value, policy: Option<&FieldPolicy>) -> Self {
-        let container = policy.map(|policy| policy.list.clone()).unwrap_or_default();
-        let inside = |path: &[Text], name: &str| [path, &[name.into()]].concat();
-        let is_list = |path: &Path| {
-            let member = path.split_last().and_then(|(name, outer)| value.at(outer)?.member(name));
-            value.at(path).and_then(Value::items).is_some()
-                && !member.is_some_and(Member::is_assumed)
-        };
-        let lists = [container.clone(), inside(&container, "edges"), inside(&container, "nodes")];
-        let wrapper = &container[..container.len().saturating_sub(1)];
-        let totals = [inside(&container, "totalCount"), inside(wrapper, "totalCount")];
-        let mut totals = policy.and_then(|policy| policy.total.clone()).into_iter().chain(totals);
-        Self {
-            value: value.unpaged().clone(),
-            pages: value.pages().cloned(),
-            lists: lists.into_iter().filter(is_list).collect(),
-            total: totals.find(|path| number_at(value, path).is_some()),
-            container,
-        }
-    }
-
-    fn items(&self, path: &[Text]) -> &[Value] {
-        self.value.at(path).and_then(Value::items).unwrap_or_default()
-    }
-
-    fn len(&self) -> usize {
-        self.lists.iter().map(|path| self.items(path).len()).max().unwrap_or(0)
-    }
-
-    fn ends(&self, paging: Paging) -> Ends<'_> {
-        let connection = self.value.at(&self.container).filter(|found| !found.members().is_empty());
-        Ends {
-            container: connection.unwrap_or(&self.value),
-            pages: self.pages.as_ref(),
-            paging,
-            len: self.len(),
-            total: self.total.as_ref().and_then(|path| number_at(&self.value, path)),
-        }
-    }
-
-    fn remove(&mut self, index: usize) {
-        for path in &self.lists {
-            let items = self.items(path).iter().enumerate().filter(|(at, _)| *at != index);
-            let items = items.map(|(_, item)| item.clone()).collect();
-            self.value = self.value.with_at(path, Value::List(items));
-        }
-        if let Some(pages) = &mut self.pages {
-            pages.remove_item(index);
-        }
-    }
-
-    fn add_to_total(&mut self, difference: isize) {
-        let Some(path) = &self.total else { return };
-        let total = number_at(&self.value, path).unwrap_or(0).saturating_add_signed(difference);
-        self.value = self.value.with_at(path, Value::scalar(&total.to_string()));
-    }
-
-    fn finish(self) -> Value {
-        match self.pages {
-            Some(pages) => Value::paged(self.value, pages),
-            None => self.value,
-        }
-    }
-}
-
 fn is_of_edges(path: &[Text], items: &[Value]) -> bool {
     path.last().is_some_and(|name| name == "edges")
         || items.first().is_some_and(|item| item.get("node").is_some())
-}
-
-fn number_at(value: &Value, path: &[Text]) -> Option<usize> {
-    value.at(path)?.to_json().parse().ok()
 }
 
 fn unknown(why: &str) -> Outcome {

@@ -2,12 +2,16 @@
 
 mod apply;
 mod ends;
+mod given;
 mod ids;
 mod list;
+mod paths;
 mod resolve;
+mod stored_list;
 mod task;
 mod variant;
 
 pub use apply::apply;
-pub use resolve::{Given, Resolver};
+pub use given::Given;
+pub use resolve::Resolver;
 pub use task::{Job, ListChange, Lists, NewMember, Task};
