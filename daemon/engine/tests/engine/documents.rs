@@ -129,6 +129,10 @@ fn pagination_is_told_by_exact_names() {
         (r#"query($i: I) { f(i: $i) } -- {"i":{"p":[{"first":1,"after":"c"}]}}"#, Some(true)),
         (r#"{ ...F } fragment F on Q { f(page: {offset: 20}) }"#, Some(true)),
         ("{ f(first: 10, offset: 0, after: null) }", None),
+        ("{ f(page: 7) }", Some(true)),
+        ("{ f(page: 1, skip: 0) }", None),
+        (r#"query($nextToken: T) { f(t: $nextToken) } -- {"nextToken":"t"}"#, Some(true)),
+        (r#"query($last: String) { f(name: $last) } -- {"last":"Lee"}"#, None),
         (
             r#"query($after: C, $cursor: C) { f(after: $after) } -- {"after":null,"cursor":"unused"}"#,
             None,

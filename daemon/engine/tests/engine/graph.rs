@@ -1,20 +1,12 @@
 //! Apollo's methods, layers and named values.
 
-use gqlcache_engine::{Destination, Error, Evict, Layer, Modify, Write};
+use gqlcache_engine::{Destination, Error, Evict, Modify, Part, Write};
 use serde_json::{Value, json};
 
 use crate::world::Seen::*;
 use crate::world::*;
 
 const NAME: &str = "fragment F on User { name }";
-
-fn layer(name: &str) -> Layer {
-    Layer { owner: 1, name: name.to_owned() }
-}
-
-fn optimistic(world: &mut World, query: &str) -> Seen {
-    Seen::from(&world.answer(query, true))
-}
 
 fn extract(world: &World) -> Value {
     serde_json::from_str(&world.cache.extract(false, None, None).unwrap().0).unwrap()
@@ -146,16 +138,16 @@ fn a_layer_hides_only_what_it_wrote() {
     world.write(NAME, Some("User:1"), json!({"name": "Guess"}), Destination::Layer(&layer("edit")));
     world.put(query, me("Al", "new"));
     assert_eq!(
-        (optimistic(&mut world, query), world.get(query)),
+        (world.get_optimistic(query), world.get(query)),
         (Hit(me("Guess", "new")), Hit(me("Al", "new")))
     );
     world
         .cache
         .evict(&Evict { id: Some("User:1"), ..Evict::default() }, Some(&layer("delete")))
         .unwrap();
-    assert_eq!(optimistic(&mut world, query), Miss);
+    assert_eq!(world.get_optimistic(query), Miss);
     world.cache.disconnect(1);
-    assert_eq!(optimistic(&mut world, query), Hit(me("Al", "new")));
+    assert_eq!(world.get_optimistic(query), Hit(me("Al", "new")));
     assert!(!world.is_on_disk("Guess"));
 }
 
@@ -167,9 +159,9 @@ fn a_layer_that_merged_follows_what_lies_below_it() {
     world.write("{ log }", None, json!({"log": ["a"]}), Destination::Layer(&layer("a")));
     world.write("{ log }", None, json!({"log": ["b"]}), Destination::Layer(&layer("b")));
     world.put("{ log }", json!({"log": [2]}));
-    assert_eq!(optimistic(&mut world, "{ log }"), Hit(json!({"log": [1, 2, "a", "b"]})));
+    assert_eq!(world.get_optimistic("{ log }"), Hit(json!({"log": [1, 2, "a", "b"]})));
     world.cache.remove_layer(&layer("a"));
-    assert_eq!(optimistic(&mut world, "{ log }"), Hit(json!({"log": [1, 2, "b"]})));
+    assert_eq!(world.get_optimistic("{ log }"), Hit(json!({"log": [1, 2, "b"]})));
 }
 
 #[test]
@@ -185,4 +177,38 @@ fn named_values_persist_on_request_and_never_expire() {
     assert_eq!(Seen::from(&world.cache.value("draft").unwrap()), Miss);
     world.cache.delete_value("theme").unwrap();
     assert!(!world.is_on_disk("theme"));
+}
+
+#[test]
+fn a_collection_spares_what_is_linked_between_its_steps() {
+    for steps in 0..8 {
+        let mut world = World::new();
+        world.rename(1, "Ann");
+        world.rename(2, "Bo");
+        let mut collection = world.cache.begin_gc();
+        for _ in 0..steps {
+            world.cache.continue_gc(&mut collection).unwrap();
+        }
+        let is_stored = !world.cache.object("User:1").unwrap().0.is_empty();
+        world
+            .cache
+            .restore(r#"{"ROOT_QUERY": {"me": {"__ref": "User:1"}}}"#, true, true, world.lifetime)
+            .unwrap();
+        while world.cache.continue_gc(&mut collection).unwrap() {}
+        assert_eq!(world.get(ME) == Hit(me("Ann")), is_stored, "after {steps} steps");
+        assert!(collection.finish().removed.contains(&"User:2".to_owned()));
+    }
+}
+
+#[test]
+fn a_layer_that_lives_long_does_not_keep_every_write() {
+    let mut world = World::with(json!({"mergeUnidentified": true}));
+    let (query, drag) = ("{ cursor { __typename x } }", layer("drag"));
+    let cursor = |x: u32| json!({"cursor": {"__typename": "Point", "x": x}});
+    world.put(query, cursor(0));
+    for x in 0..2000 {
+        world.write(query, None, cursor(x), Destination::Layer(&drag));
+    }
+    assert!(world.cache.usage()[Part::MemoryOnly as usize] < 32 << 10);
+    assert_eq!(world.get_optimistic(query), Hit(cursor(1999)));
 }

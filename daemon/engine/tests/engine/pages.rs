@@ -179,3 +179,73 @@ fn key_args_alone_do_not_let_one_page_answer_for_another() {
     world.put("{ f(offset: 4000000000) }", numbers(2..4));
     assert_eq!(world.get("query Other { f }"), Miss);
 }
+
+fn users_at(args: &str) -> String {
+    format!("{{ f({args}) {{ __typename id name }} }}")
+}
+
+fn users(ids: &[u32]) -> Value {
+    json!({"f": ids.iter().map(|id| user(*id, "Ann")).collect::<Vec<_>>()})
+}
+
+#[test]
+fn pages_are_not_joined_across_a_filter() {
+    let mut world = with_field(json!({"merge": "offsetLimit"}));
+    world.put(&users_at("state: OPEN, limit: 1"), users(&[1]));
+    assert_eq!(world.get(&users_at("state: DONE, limit: 1")), Miss);
+    world.put(&users_at("state: DONE, limit: 1"), users(&[2]));
+    world.put(&users_at("state: OPEN, offset: 1, limit: 1"), users(&[3]));
+    assert_eq!(world.get(&users_at("state: OPEN, limit: 1")), Hit(users(&[1, 3])));
+    assert_eq!(world.get(&users_at("state: DONE, limit: 1")), Hit(users(&[2])));
+}
+
+#[test]
+fn a_page_that_comes_again_takes_its_own_place() {
+    let mut world = with_field(json!({"merge": "concat"}));
+    for (offset, ids) in [(0, [1]), (1, [2]), (2, [3]), (1, [4])] {
+        world.put(&users_at(&format!("offset: {offset}")), users(&ids));
+    }
+    assert_eq!(world.get(&users_at("offset: 0")), Hit(users(&[1, 4, 3])));
+}
+
+#[test]
+fn a_page_replaces_earlier_copies_of_its_members() {
+    let mut world = with_field(json!({"merge": "offsetLimit"}));
+    world.put(&users_at("limit: 2"), users(&[1, 2]));
+    world.put(&users_at("offset: 2, limit: 2"), users(&[2, 3]));
+    assert_eq!(world.get(&users_at("limit: 2")), Hit(users(&[1, 2, 3])));
+}
+
+#[test]
+fn a_short_page_that_was_fetched_ends_the_list() {
+    let mut world = with_field(json!({"merge": "offsetLimit"}));
+    world.put(&users_at("limit: 2"), users(&[1, 2]));
+    world.put(&users_at("offset: 2, limit: 2"), users(&[3, 4]));
+    let asked = world.cache.stamp();
+    world.put_leased(&users_at("limit: 2"), users(&[1]), asked);
+    assert_eq!(world.get(&users_at("limit: 2")), Hit(users(&[1])));
+}
+
+#[test]
+fn an_evicted_member_gives_up_its_place() {
+    let mut world = with_field(json!({"merge": "offsetLimit"}));
+    world.put(&users_at("limit: 2"), users(&[1, 2]));
+    world.evict(Some("User:1"), None);
+    world.put(&users_at("offset: 1, limit: 2"), users(&[3, 4]));
+    assert_eq!(world.get(&users_at("limit: 2")), Hit(users(&[2, 3, 4])));
+}
+
+#[test]
+fn an_evicted_node_takes_its_edge_along() {
+    let query = "{ f { edges { node { __typename id name } } } }";
+    let edges = |ids: &[u32]| {
+        let edges: Vec<_> = ids.iter().map(|id| json!({"node": user(*id, "Ann")})).collect();
+        json!({"f": {"edges": edges}})
+    };
+    for policy in [json!({}), json!({"merge": "relay"})] {
+        let mut world = with_field(policy);
+        world.put(query, edges(&[1, 2]));
+        world.evict(Some("User:1"), None);
+        assert_eq!(world.get(query), Hit(edges(&[2])));
+    }
+}

@@ -143,3 +143,27 @@ fn a_redirect_finds_an_object_by_its_arguments() {
     assert_eq!(world.get("{ user(by: {id: 1}) { id name } }"), Hit(json!({"user": user(1, "Al")})));
     assert_eq!(world.get("{ user(by: {id: 2}) { id name } }"), Miss);
 }
+
+#[test]
+fn policies_add_up_unless_one_setting_has_two_values() {
+    let keyed =
+        |typename: &str, key| parse(json!({"typePolicies": {typename: {"keyFields": [key]}}}));
+    let both = keyed("Book", "isbn").with(&keyed("User", "name")).unwrap();
+    assert!(both.with(&keyed("Book", "isbn")).unwrap().difference(&both).is_none());
+    let conflict = both.with(&keyed("Book", "title")).err().unwrap().to_string();
+    assert!(conflict.contains("typePolicies.Book.keyFields"), "{conflict}");
+}
+
+#[test]
+fn what_an_added_policy_would_have_stored_another_way_becomes_a_miss() {
+    let mut world = World::new();
+    world.put(ME, me("Ann"));
+    world.put("{ version }", json!({"version": 1}));
+    world.cache.set_value("draft", "1", true).unwrap();
+    let by_name = parse(json!({"typePolicies": {"User": {"keyFields": ["name"]}}}));
+    world.cache.add_policies(by_name.into()).unwrap();
+    world.restart();
+    assert_eq!(world.get(ME), Miss);
+    assert_eq!(world.get("{ version }"), Hit(json!({"version": 1})));
+    assert_eq!(world.cache.value("draft").unwrap().data.as_deref(), Some("1"));
+}

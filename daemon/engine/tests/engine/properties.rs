@@ -58,7 +58,7 @@ fn random_operations_with_restarts_agree_with_a_model() {
 }
 
 #[test]
-fn a_watchs_last_event_and_the_shelf_equal_a_fresh_read() {
+fn a_watchs_last_event_and_the_cached_result_equal_a_fresh_read() {
     for seed in 0..60 {
         let (rng, mut world) = (&mut Rng::with_seed(seed), World::new());
         let queries: Vec<_> =

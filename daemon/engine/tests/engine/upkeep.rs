@@ -76,3 +76,17 @@ fn an_oversized_response_is_refused_alone() {
     assert!(matches!(world.try_put(ME, &huge, None, None), Err(Error::TooLarge(_))));
     assert_eq!(world.get(ME), Hit(me("Al")));
 }
+
+#[test]
+fn memory_only_data_goes_by_last_use() {
+    let mut world = World::new();
+    for (query, data) in (1..=8).map(pair) {
+        world.put_unsaved(&query, data, Unsaved::NotRequested);
+        world.pass_seconds(1);
+    }
+    world.get(&pair(1).0);
+    let half = world.cache.usage()[Part::MemoryOnly as usize] / 2;
+    world.cache.shrink(Part::MemoryOnly, half);
+    assert_eq!(world.get(&pair(1).0), Hit(pair(1).1));
+    assert_eq!(world.get(&pair(2).0), Miss);
+}

@@ -25,6 +25,17 @@ pub struct DiskState {
     pub reads: Vec<Vec<u8>>,
 }
 
+/// What a response may come with.
+#[derive(Default)]
+pub struct Extras {
+    pub unsaved: Option<Unsaved>,
+    pub asked: Option<Stamp>,
+    pub age_seconds: Option<u64>,
+    pub took_seconds: Option<u64>,
+    pub errors: Value,
+    pub effects: Value,
+}
+
 struct ManualClock(Mutex<Duration>);
 
 pub const ME: &str = "query Me { me { __typename id name } }";
@@ -35,6 +46,10 @@ pub fn me(name: &str) -> Value {
 
 pub fn user(id: u32, name: &str) -> Value {
     serde_json::json!({"__typename": "User", "id": id, "name": name})
+}
+
+pub fn layer(name: &str) -> Layer {
+    Layer { owner: 1, name: name.to_owned() }
 }
 
 pub fn seconds(ttl: u64, stale: u64) -> Lifetime {
@@ -82,17 +97,46 @@ impl World {
         unsaved: Option<Unsaved>,
         asked: Option<Stamp>,
     ) -> Result<Stored> {
-        let (operation, page_names) = (&self.operation(query), &PageNames::default());
-        self.cache.put(&Put {
-            operation,
+        self.try_put_with(query, data, &Extras { unsaved, asked, ..Extras::default() })
+    }
+
+    pub fn try_put_with(&mut self, query: &str, data: &str, extras: &Extras) -> Result<Stored> {
+        let put = Put {
+            operation: &self.operation(query),
             data,
             lifetime: self.lifetime,
-            unsaved,
-            page_names,
-            asked,
-            age: None,
+            unsaved: extras.unsaved,
+            page_names: &PageNames::default(),
+            asked: extras.asked,
+            age: extras.age_seconds.map(Duration::from_secs),
             app: "test",
-        })
+        };
+        let (errors, effects) = (extras.errors.to_string(), extras.effects.to_string());
+        let mut options = PutOptions::default();
+        options.errors = Some(&errors);
+        options.effects = Some(&effects);
+        options.took = extras.took_seconds.map(Duration::from_secs);
+        self.cache.put_with(&put, &options)
+    }
+
+    pub fn put_with(&mut self, query: &str, data: Value, extras: Extras) -> Stored {
+        self.try_put_with(query, &data.to_string(), &extras).unwrap()
+    }
+
+    /// Puts the response to a request that was given its lease at `asked`.
+    pub fn put_leased(&mut self, query: &str, data: Value, asked: Stamp) -> Stored {
+        self.put_with(query, data, Extras { asked: Some(asked), ..Extras::default() })
+    }
+
+    pub fn put_errors(&mut self, query: &str, data: Value, errors: Value) -> Stored {
+        self.put_with(query, data, Extras { errors, ..Extras::default() })
+    }
+
+    /// All that `explain` holds against a query.
+    pub fn problems(&mut self, query: &str) -> String {
+        let operation = self.operation(query);
+        let problems = self.cache.explain(&operation).unwrap().problems;
+        problems.into_iter().map(|problem| problem.detail + "\n").collect()
     }
 
     pub fn put(&mut self, query: &str, data: Value) -> Stored {
@@ -134,6 +178,10 @@ impl World {
     pub fn answer(&mut self, query: &str, optimistic: bool) -> Answer {
         let (query, variables) = split(query);
         self.cache.get(&Lookup { query, variables, operation_name: None, optimistic }).unwrap()
+    }
+
+    pub fn get_optimistic(&mut self, query: &str) -> Seen {
+        Seen::from(&self.answer(query, true))
     }
 
     pub fn get(&mut self, query: &str) -> Seen {
