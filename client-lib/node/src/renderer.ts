@@ -4,7 +4,8 @@ import { Client, type Timeouts } from "./client.js";
 import { CacheError } from "./errors.js";
 import { type OpenWindowPort, type Port, portConnector, WINDOW_BRIDGE } from "./port.js";
 
-export * from "./client.js";
+export { Client } from "./client.js";
+export type * from "./client.js";
 export { CacheError, type ErrorKind } from "./errors.js";
 export type { JsonObject } from "./json.js";
 export type * from "./methods/index.js";

@@ -132,6 +132,7 @@ describe("the daemon that comes with the package", () => {
     ["0.0.9", ["onDemand"], "started"],
     ["0.0.9", [], "left alone"],
     ["0.10.0", ["onDemand"], "left alone"],
+    ["(unknown)", ["onDemand"], "left alone"],
   ]) {
     it(`is ${expected} beside a daemon ${version} with [${capabilities}]`, async (t) => {
       const { daemon, install, run } = desktop(t);

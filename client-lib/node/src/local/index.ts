@@ -4,11 +4,11 @@ import type { Socket } from "node:net";
 import { distinct } from "../client/invalidations.js";
 import { ignore, isUnavailable } from "../errors.js";
 import { isObject, type JsonObject, parseObject } from "../json.js";
-import type { Open, Welcome } from "../methods/index.js";
+import type { Open } from "../methods/index.js";
 import type { Channel, ChannelListener, Connector, NotingConnector } from "../session/channel.js";
 import { isOlder } from "../version.js";
 import { chooseSocket } from "./choice.js";
-import type { Launcher } from "./launcher.js";
+import { Launcher } from "./launcher.js";
 import { Notes } from "./notes.js";
 import { namedSocket, notesFolder, SYSTEM_SOCKET, userSocket } from "./paths.js";
 import { dial, socketChannel } from "./socket.js";
@@ -37,31 +37,31 @@ export function localConnector(options: SocketOptions, open: Open): NotingConnec
   let chosen = named;
 
   const mayStart = () => named === undefined && daemon !== false && chosen !== SYSTEM_SOCKET;
-  // Most starts of an app find a daemon, and need not load this.
-  const loadLauncher = async (): Promise<Launcher | undefined> =>
-    (await import("./launcher.js")).Launcher.for(userSocket(), daemon || undefined);
+  const findLauncher = () => Launcher.for(userSocket(), daemon || undefined);
 
-  const dialChosen = () => dial((chosen ??= chooseSocket()) ?? userSocket(), trustedUids);
+  const dialChosen = () => {
+    chosen ??= chooseSocket();
+    return dial(chosen ?? userSocket(), trustedUids);
+  };
   const dialOrStart = async (): Promise<Socket> => {
     try {
       return await dialChosen();
     } catch (error) {
-      const launcher = isUnavailable(error) && mayStart() ? await loadLauncher() : undefined;
+      const launcher = isUnavailable(error) && mayStart() ? findLauncher() : undefined;
       if (!launcher) throw error;
       return launcher.startAndDial(dialChosen);
     }
   };
-  const updateIfOlder = async ({ version, capabilities }: Welcome) => {
-    if (capabilities.includes("onDemand") && isOlder(version))
-      (await loadLauncher())?.offerUpdate();
+  const updateIfOlder = ({ result }: JsonObject) => {
+    const { version, capabilities } = isObject(result) ? result : {};
+    const isOnDemand = Array.isArray(capabilities) && capabilities.includes("onDemand");
+    if (isOnDemand && isOlder(String(version))) findLauncher()?.offerUpdate();
   };
 
   const connector: Connector = (listener) => {
     const { channel, ask } = withOwnRequests(listener, (own) => socketChannel(dialOrStart(), own));
     if (notes) sendLeftBehind(notes, open, ask);
-    if (mayStart()) {
-      ask("hello", "{}", ({ result }) => void updateIfOlder(result as Welcome).catch(ignore));
-    }
+    if (mayStart()) ask("hello", "{}", updateIfOlder);
     return channel;
   };
   return Object.assign(connector, { note: notes?.write.bind(notes) });

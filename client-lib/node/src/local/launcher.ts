@@ -1,7 +1,5 @@
-import { spawn } from "node:child_process";
 import type { Socket } from "node:net";
 import { resolve } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { asCacheError, CacheError, isUnavailable } from "../errors.js";
 import { Backoff, since } from "../timers.js";
 import { outsideAsar, packagedProgram } from "./programs.js";
@@ -36,7 +34,7 @@ export class Launcher {
   async startAndDial(dial: () => Promise<Socket>): Promise<Socket> {
     if (since(this.#startedAt) >= this.#pauseMs) {
       this.#pauseMs = this.#backoff.next();
-      this.#spawn();
+      await this.#spawn();
     }
     for (;;) {
       try {
@@ -48,7 +46,7 @@ export class Launcher {
         if (this.#failure) throw this.#failure;
         if (!isUnavailable(error) || since(this.#startedAt) > START_MS) throw error;
       }
-      await sleep(DIAL_EVERY_MS, undefined, { ref: false });
+      await new Promise((resolve) => setTimeout(resolve, DIAL_EVERY_MS).unref());
     }
   }
 
@@ -56,10 +54,10 @@ export class Launcher {
   offerUpdate(): void {
     if (this.#hasOfferedUpdate) return;
     this.#hasOfferedUpdate = true;
-    this.#spawn();
+    void this.#spawn();
   }
 
-  #spawn(): void {
+  async #spawn(): Promise<void> {
     this.#startedAt = Date.now();
     this.#failure = undefined;
     const fail = (cause: unknown) => {
@@ -69,6 +67,8 @@ export class Launcher {
     // It outlives the app, so it gets none of the app's secrets.
     const env = Object.entries(process.env).filter(([name]) => LOCATES_FOLDERS.test(name));
     try {
+      // Most starts of an app find a daemon, and need not load this.
+      const { spawn } = await import("node:child_process");
       spawn(outsideAsar(this.program), ["--on-demand", "--socket", this.socket], {
         env: Object.fromEntries(env),
         stdio: "ignore",

@@ -1,4 +1,3 @@
-import { createHmac, randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { CacheError } from "../errors.js";
@@ -10,6 +9,8 @@ import { secretFile } from "./paths.js";
  * create a pipe's name first, and Node cannot ask who did.
  */
 export async function demandProof(pipe: Socket): Promise<void> {
+  // Loading it takes milliseconds, which other systems need not spend.
+  const { createHmac, randomUUID } = await import("node:crypto");
   const nonce = randomUUID();
   pipe.write(`${JSON.stringify({ jsonrpc: "2.0", id: 0, method: "prove", params: { nonce } })}\n`);
   const { result } = parseObject(await firstLine(pipe)) ?? {};

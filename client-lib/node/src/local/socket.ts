@@ -2,6 +2,7 @@ import { createConnection, type Socket } from "node:net";
 import { asCacheError, CacheError } from "../errors.js";
 import { type Channel, type ChannelListener, MAX_MESSAGE_BYTES } from "../session/channel.js";
 import { isWindows } from "./paths.js";
+import { demandProof } from "./proof.js";
 import { trustedPath } from "./trust.js";
 
 /** Connects to a daemon that this user can trust. The socket never keeps a process alive. */
@@ -11,7 +12,7 @@ export async function dial(path: string, trustedUids: readonly number[]): Promis
     socket = createConnection({ path: isWindows ? path : trustedPath(path, trustedUids) });
     socket.unref().setEncoding("utf8");
     await new Promise((resolve, reject) => socket?.once("connect", resolve).on("error", reject));
-    if (isWindows) await (await import("./proof.js")).demandProof(socket);
+    if (isWindows) await demandProof(socket);
     return socket;
   } catch (cause) {
     socket?.destroy();
