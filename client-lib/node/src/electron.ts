@@ -1,7 +1,7 @@
 /** For Electron's main process. */
 
-import { type BridgeOptions, serveBridge } from "./bridge.js";
 import type { Stop } from "./client.js";
+import { type BridgeOptions, connect, serveBridge } from "./index.js";
 import { listen, type Port, post, WINDOW_BRIDGE } from "./port.js";
 
 /** Electron's `WebFrameMain`. */
@@ -33,7 +33,7 @@ export interface WindowOptions extends BridgeOptions {
 
 /**
  * Serves one cache to every allowed window, however many there are and however often they reload.
- * Call it before the first loads.
+ * Call it before the first loads: the sooner, the more time the daemon has to start.
  */
 export function serveWindows(ipcMain: IpcMain, options: WindowOptions): Stop {
   const { allow, ...bridge } = options;
@@ -51,11 +51,18 @@ export function serveWindows(ipcMain: IpcMain, options: WindowOptions): Stop {
     port.on("close", () => bridges.delete(stop));
   };
   ipcMain.on(WINDOW_BRIDGE, onRequest);
+  warmUp(bridge);
   return () => {
     ipcMain.removeListener(WINDOW_BRIDGE, onRequest);
     for (const stop of bridges) stop();
     bridges.clear();
   };
+}
+
+/** Starts the daemon and has it open the cache while the first window loads. */
+function warmUp(options: BridgeOptions): void {
+  const client = connect(options);
+  void client.epoch().then(() => client.close());
 }
 
 function underAnyOf(allowed: readonly (string | URL)[]): (frame: Frame) => boolean {

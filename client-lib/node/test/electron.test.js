@@ -46,7 +46,16 @@ describe("Electron's windows", () => {
     first.unload();
     const reloaded = open("http://localhost:5173/?page=2");
     await until(async () => (await titleIn(reloaded.cache, { optimistic: true })) === "one");
-    assert.equal((await daemon.connect().status()).apps.length, 3);
+    const observer = daemon.connect();
+    await until(async () => assert.equal((await observer.status()).apps.length, 3));
+  });
+
+  it("find the cache open, before the first has asked", async (t) => {
+    const observer = (await electron(t)).daemon.connect({ namespace: "another" });
+    await until(async () => {
+      const { caches } = await observer.caches();
+      assert.equal(caches.find(({ namespace }) => namespace === "test").connections, 0);
+    });
   });
 
   it("are refused unless they show one of the app's own pages", async (t) => {

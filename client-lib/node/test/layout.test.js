@@ -5,7 +5,8 @@ import { it } from "node:test";
 
 /** The files and folders of src/, from the top. Each may import only from later rows. */
 const LAYERS = [
-  "index browser cli electron preload apollo urql",
+  "browser cli electron preload apollo urql",
+  "index",
   "renderer bridge",
   "local port",
   "client",
@@ -42,6 +43,18 @@ it("no files import each other in a circle", () => {
   };
   for (const file of files) visit(file, []);
 });
+
+for (const format of ["esm", "cjs"]) {
+  it(`the ${format} build has one copy of each class`, () => {
+    const names = readdirSync(`dist/${format}`, { recursive: true });
+    const scripts = names.filter((name) => name.endsWith(".js"));
+    const classes = scripts.flatMap((name) => {
+      const text = readFileSync(`dist/${format}/${name}`, "utf8");
+      return text.match(/^var (Client|CacheError|Launcher) = class/gm) ?? [];
+    });
+    assert.equal(classes.length, 3);
+  });
+}
 
 it("the version in the code is the package's", () => {
   const { version } = JSON.parse(readFileSync("package.json", "utf8"));

@@ -159,10 +159,11 @@ describe("a client's calls", () => {
 
   it("do not wait for the first `open` to be answered", () => {
     const { cache, sent } = scripted();
+    cache.addPolicies({ possibleTypes: {} }).catch(() => {});
     cache.beginQuery({ query });
     assert.deepEqual(
       sent.map(({ method }) => method),
-      ["hello", "open", "get"],
+      ["hello", "open", "open", "get"],
     );
     cache.close();
   });
@@ -210,8 +211,10 @@ describe("added policies", () => {
     const cache = daemon.connect();
     const conflicting = cache.addPolicies({ typePolicies: { Label: { keyFields: ["color"] } } });
     const title = titleIn(cache);
+    const harmless = cache.addPolicies({ typePolicies: { Tag: { keyFields: ["name"] } } });
     await assert.rejects(conflicting, { kind: "policy_conflict" });
     assert.equal(await title, "one");
+    await harmless;
     await daemon.kill();
     await daemon.start();
     await until(async () => (await titleIn(cache)) === "one");

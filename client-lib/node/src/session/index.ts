@@ -38,6 +38,10 @@ export class Session {
   #isOpen = false;
   /** The first connection has nothing to restore, so requests need not wait for its `open`. */
   #isFirstAttempt = true;
+  /** Whether a request has gone ahead in that way. */
+  #hasSentAhead = false;
+  /** A second `open` has gone ahead, and the cache counts as open once that is answered. */
+  #isReopeningAhead = false;
   #openedAt: number | undefined;
   #openCount = 0;
   #capabilities: unknown[] = [];
@@ -98,9 +102,12 @@ export class Session {
 
   /** Runs a task in its turn, with no deadline. It must not depend on the answer to `open`. */
   send(task: Task): void {
-    const mayGoAhead = this.#isFirstAttempt && this.#waiting.size === 0;
-    if (this.#connection && mayGoAhead) task(this.#connection);
-    else this.#sendWhenOpen(task);
+    if (this.#connection && this.#maySendAhead) {
+      this.#hasSentAhead = true;
+      task(this.#connection);
+    } else {
+      this.#sendWhenOpen(task);
+    }
   }
 
   request(method: string, params: string, options: RequestOptions = {}): Promise<JsonObject> {
@@ -170,7 +177,7 @@ export class Session {
         if (error) reject(error);
         else resolve();
       };
-      this.#sendWhenOpen((connection) => {
+      const task: Task = (connection) => {
         const previous = this.openParams;
         this.openParams = change(previous);
         if (connection instanceof CacheError) {
@@ -178,18 +185,18 @@ export class Session {
           return;
         }
         this.#isOpen = false;
-        connection.request("open", this.openParams, ({ result, error }) => {
-          if (result) {
-            // Only a `get` that waited on a lease is pending, and the daemon has dropped it.
-            connection.failPending(new CacheError("unavailable", "the cache was opened again"));
-            this.#opened(connection, result);
-          } else if (this.#connection === connection) {
-            this.openParams = previous;
-            this.#sendWaiting(connection);
-          }
-          finish(error);
+        connection.request("open", this.openParams, (outcome) => {
+          if (!connection.isClosed) this.#reopened(connection, outcome, previous);
+          finish(outcome.error);
         });
-      });
+      };
+      // Opening again ends watches and leases. While there are none, the first query need not wait.
+      if (this.#maySendAhead && !this.#hasSentAhead) {
+        this.#isReopeningAhead = true;
+        this.send(task);
+      } else {
+        this.#sendWhenOpen(task);
+      }
     });
   }
 
@@ -197,6 +204,10 @@ export class Session {
     this.#closed ??= new CacheError("closed", "the client is closed");
     clearTimeout(this.#retry);
     this.#connection?.close(this.#closed);
+  }
+
+  get #maySendAhead(): boolean {
+    return this.#isFirstAttempt && this.#waiting.size === 0;
   }
 
   #sendWhenOpen(task: Task): void {
@@ -243,16 +254,35 @@ export class Session {
       this.#capabilities = Array.isArray(result?.capabilities) ? result.capabilities : [];
     });
     connection.request("open", this.openParams, ({ result, error }) => {
-      if (error) connection.close(error);
-      else this.#opened(connection, result);
+      if (error) {
+        connection.close(error);
+        return;
+      }
+      this.#heardEpoch(result.epoch);
+      if (!this.#isReopeningAhead) this.#opened(connection);
     });
   }
 
-  #opened(connection: Connection, { epoch }: JsonObject): void {
+  #reopened(connection: Connection, { result }: Outcome, previousParams: string): void {
+    if (result) this.#heardEpoch(result.epoch);
+    else this.openParams = previousParams;
+
+    if (this.#isReopeningAhead) {
+      this.#isReopeningAhead = false;
+      this.#opened(connection);
+    } else if (result) {
+      // Only a `get` that waited on a lease is pending, and the daemon has dropped it.
+      connection.failPending(new CacheError("unavailable", "the cache was opened again"));
+      this.#opened(connection);
+    } else {
+      this.#sendWaiting(connection);
+    }
+  }
+
+  #opened(connection: Connection): void {
     this.#isFirstAttempt = false;
     this.#openedAt = Date.now();
     this.#openCount++;
-    this.#heardEpoch(epoch);
     this.listener.opened(connection);
     this.#sendWaiting(connection);
   }
@@ -274,7 +304,7 @@ export class Session {
   #lost(error: CacheError): void {
     if (this.#openedAt !== undefined && since(this.#openedAt) > STABLE_MS) this.#backoff.reset();
     this.#connection = this.#hung = this.#openedAt = undefined;
-    this.#isOpen = this.#isFirstAttempt = false;
+    this.#isOpen = this.#isFirstAttempt = this.#isReopeningAhead = false;
     this.#epochs.unreachable();
     if (!this.#closed) {
       this.#retry = setTimeout(() => this.#connect(), this.#backoff.next());
