@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { connectPort, serveBridge } from "gqlcache";
 import { Daemon, PATIENT } from "./support/daemon.js";
 import { mutation, query, result } from "./support/issue.js";
 import { runScript } from "./support/script.js";
+import { scripted } from "./support/scripted.js";
 import { until } from "./support/until.js";
 
 /** A daemon that has the issue, and is down. */
@@ -92,6 +93,33 @@ describe("a note", () => {
     await daemon.start();
     assert.equal((await cache.get({ query })).status, "stale");
     await until(() => notes().length === 0);
+  });
+
+  it("is written again for a later mutation, though another client has taken it", async (t) => {
+    const { daemon, files, notes } = await outage(t);
+    const cache = daemon.connect();
+    await rename(cache, "two");
+    const [read] = files();
+    await rename(cache, "three");
+    rmSync(read, { force: true });
+    assert.deepEqual(notes(), [[{ type: "Issue" }]]);
+    rmSync(files()[0]);
+    await rename(cache, "four");
+    assert.deepEqual(notes(), [[{ type: "Issue" }]]);
+  });
+
+  it("outlasts a failing disk, and is sent again after the next response", async (t) => {
+    const { cache, open, answer, refuse, notes } = scripted();
+    t.after(() => cache.close());
+    open();
+    cache.beginMutation(mutation("two")).outcomeUnknown(mutation("two"));
+    refuse("invalidate", "storage");
+    assert.deepEqual(notes.at(-1), [{ type: "Issue" }]);
+    const stored = cache.beginQuery({ query }).put(result("two"));
+    answer("put", { stored: true });
+    await stored;
+    assert.deepEqual(answer("invalidate", {}), { type: "Issue" });
+    assert.deepEqual(notes.at(-1), []);
   });
 
   it("that is damaged is deleted, and stops nothing", async (t) => {

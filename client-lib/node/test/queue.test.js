@@ -3,6 +3,7 @@ import { describe, it } from "node:test";
 import { connectPort, isRefusal, serveBridge } from "gqlcache";
 import { Daemon, PATIENT } from "./support/daemon.js";
 import { issue, result, titleIn } from "./support/issue.js";
+import { scripted } from "./support/scripted.js";
 import { until } from "./support/until.js";
 
 const query = "mutation ($id: ID, $title: String) { rename(id: $id, title: $title) { id title } }";
@@ -110,6 +111,24 @@ describe("a queued mutation", () => {
     assert.deepEqual(await result, renamed("two"));
   });
 
+  it("is sent again after an answer that is not GraphQL", async (t) => {
+    const { cache } = await seeded(t);
+    const api = server();
+    api.replies.push({ message: "sign in to this network" }, { data: null, errors: null });
+    const { result } = await cache.queueMutation(rename("two"), (mutation) => {
+      cache.sendQueuedNow();
+      return api.send(mutation);
+    });
+    assert.deepEqual([await result, api.attempts], [renamed("two"), 3]);
+  });
+
+  it("cannot hold a file", async (t) => {
+    const { cache } = await seeded(t);
+    const upload = { query, variables: { files: [new globalThis.Blob(["text"])] } };
+    await assert.rejects(cache.queueMutation(upload, server().send), /uploads a file/);
+    assert.equal((await cache.queue()).waiting, 0);
+  });
+
   it("fails if the server refuses it, lets the next go, and can be retried", async (t) => {
     const { cache } = await seeded(t);
     const api = server();
@@ -181,6 +200,22 @@ describe("a queued mutation", () => {
     assert.deepEqual(await result, renamed("two"));
     assert.equal(await titleIn(cache), "two");
   });
+});
+
+it("a refusal that the daemon may have missed does not answer a later retry", async (t) => {
+  const { cache, sent, open, answer, refuse } = scripted();
+  t.after(() => cache.close());
+  open(["claim", "complete"]);
+  const api = server();
+  api.replies.push({ errors: [{ message: "too long" }] });
+  cache.sendQueued(api.send);
+  const claimed = { mutation: { id: "1", ...rename("two") }, lease: "lease" };
+  answer("claim", claimed);
+  await until(() => refuse("complete", "unavailable"));
+  cache.sendQueuedNow();
+  await until(() => answer("claim", claimed));
+  await until(() => sent.some(({ method }) => method === "complete"));
+  assert.deepEqual(answer("complete", {}).data, renamed("two").data);
 });
 
 describe("with no daemon, a mutation for the queue", () => {

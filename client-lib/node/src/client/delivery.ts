@@ -31,7 +31,7 @@ interface Response extends Timing {
   hasEffects: boolean;
   tries: number;
   /** The connection that was open, but not answering, when the response came. */
-  behind?: Connection;
+  hungConnection?: Connection;
   /** What stands in for it, once that has been needed. */
   invalidations?: Invalidate[];
 }
@@ -50,7 +50,7 @@ export class Delivery {
   readonly #noted = new Set<Response>();
   /** Invalidations that the daemon has yet to confirm, each with the connection it was sent on. */
   readonly #invalidations = new Map<Invalidate, Connection | undefined>();
-  #lastNote = "";
+  #hasNote = false;
 
   constructor(
     private readonly session: Session,
@@ -66,7 +66,7 @@ export class Delivery {
       params: this.#encode(put, timing),
       hasEffects: put.effects !== undefined,
       tries: 0,
-      behind: responsive ? undefined : connection,
+      hungConnection: responsive ? undefined : connection,
     };
     // The app may end before the daemon answers.
     if (!responsive) this.#note(response);
@@ -106,8 +106,8 @@ export class Delivery {
     const unsent = [...this.#invalidations].filter(([, sentOn]) => !sentOn || sentOn.isClosed);
     const known = distinct(unsent.map(([invalidation]) => invalidation));
     for (const invalidation of invalidations) {
-      if (!known.has(JSON.stringify(invalidation)))
-        this.#invalidations.set(invalidation, undefined);
+      if (known.has(JSON.stringify(invalidation))) continue;
+      this.#invalidations.set(invalidation, undefined);
     }
     this.#updateNote();
     const { responsive } = this.session;
@@ -129,8 +129,8 @@ export class Delivery {
 
   #encode(put: Put, { kind }: Timing): string {
     try {
-      const later = { epoch: undefined, ageMs: undefined, tookMs: undefined };
-      return encode({ ...put, ...later, data: put.data ?? null });
+      const addedWhenSent = { epoch: undefined, ageMs: undefined, tookMs: undefined };
+      return encode({ ...put, ...addedWhenSent, data: put.data ?? null });
     } catch (error) {
       if (kind === "mutation" && (error as CacheError).kind === "too_large") this.distrust(put);
       throw error;
@@ -140,7 +140,7 @@ export class Delivery {
   async #send(response: Response): Promise<Written> {
     response.tries++;
     const { kind, epoch, asOf, tookMs } = response;
-    // A mutation that keeps its turn needs no age, and with one could lose to an earlier call.
+    // A mutation that is sent in its turn needs no age. With one it could lose to an earlier call.
     const ageMs = kind === "query" ? since(asOf) : response.ageMs;
     const order = response.takeLease?.() ?? { ageMs, tookMs };
     const params = withFields(response.params, { epoch: epoch.value, ...order });
@@ -150,15 +150,15 @@ export class Delivery {
   }
 
   #lateParams(response: Response, connection: Connection, now: number): string {
-    const { kind, params, epoch, asOf, tookMs, behind } = response;
+    const { kind, params, epoch, asOf, tookMs, hungConnection } = response;
     const heldMs = Math.max(0, now - asOf);
-    // A daemon that wakes dates what waited in its socket from then. With its true age, this
-    // result would lose to the older ones there.
-    const order =
-      kind === "mutation" && behind === connection
-        ? { tookMs: tookMs === undefined ? undefined : tookMs + heldMs }
-        : { tookMs, ageMs: heldMs };
-    return withFields(params, { epoch: epoch.value, ...order });
+    if (kind === "mutation" && hungConnection === connection) {
+      // Older results waited in the socket, and the daemon takes them to be new. With its true age
+      // this one would lose to them, so the wait counts as part of its request.
+      const tookLongerMs = tookMs === undefined ? undefined : tookMs + heldMs;
+      return withFields(params, { epoch: epoch.value, tookMs: tookLongerMs });
+    }
+    return withFields(params, { epoch: epoch.value, tookMs, ageMs: heldMs });
   }
 
   #answered(response: Response, { stored, reason }: Written): void {
@@ -166,7 +166,9 @@ export class Delivery {
     const wasUsed = stored || (reason === "errors" && this.session.supports("put.tookMs"));
     const lostEffects = response.hasEffects && !this.session.supports("put.effects");
     if (!wasUsed || lostEffects) this.#giveUp(response);
-    else if (this.#noted.delete(response)) this.#updateNote();
+    else if (this.#noted.delete(response) && this.#noted.size === 0) this.#updateNote();
+    const { responsive } = this.session;
+    if (responsive) this.#sendInvalidations(responsive);
   }
 
   #failed(response: Response, error: CacheError): void {
@@ -180,8 +182,9 @@ export class Delivery {
     this.#held.sort((a, b) => a.asOf - b.asOf);
     this.#note(response);
     while (this.#held.length > MAX_HELD || this.#heldSize() > MAX_HELD_SIZE) {
-      const firstQuery = this.#held.findIndex(({ kind }) => kind === "query");
-      for (const dropped of this.#held.splice(Math.max(firstQuery, 0), 1)) this.#giveUp(dropped);
+      const dropped = this.#held.find(({ kind }) => kind === "query") ?? this.#held[0];
+      this.#held = this.#held.filter((held) => held !== dropped);
+      if (dropped) this.#giveUp(dropped);
     }
     const { responsive } = this.session;
     if (responsive) this.flush(responsive);
@@ -200,8 +203,13 @@ export class Delivery {
     for (const [invalidation, sentOn] of this.#invalidations) {
       if (sentOn === connection) continue;
       this.#invalidations.set(invalidation, connection);
-      connection.request("invalidate", encode(invalidation), () => {
+      connection.request("invalidate", encode(invalidation), ({ error }) => {
         if (connection.isClosed) return;
+        if (error?.kind === "storage") {
+          // It stays in the note, and goes again later. At once it would only fail again.
+          this.#invalidations.set(invalidation, undefined);
+          return;
+        }
         this.#invalidations.delete(invalidation);
         if (this.#invalidations.size === 0) this.#updateNote();
       });
@@ -209,7 +217,7 @@ export class Delivery {
   }
 
   #note(response: Response): void {
-    if (response.kind === "query") return;
+    if (response.kind === "query" || this.#noted.has(response)) return;
     this.#noted.add(response);
     this.#updateNote();
   }
@@ -217,9 +225,9 @@ export class Delivery {
   #updateNote(): void {
     const ofResponses = [...this.#noted].flatMap((response) => this.#invalidationsFor(response));
     const all = [...ofResponses, ...this.#invalidations.keys()];
-    const note = [...distinct(all)].sort().join();
-    if (note !== this.#lastNote) this.writeNote?.(all);
-    this.#lastNote = note;
+    // Even an equal note is written, since another client may have taken the last one.
+    if (this.#hasNote || all.length > 0) this.writeNote?.(all);
+    this.#hasNote = all.length > 0;
   }
 
   #invalidationsFor(response: Response): Invalidate[] {

@@ -1,6 +1,6 @@
 import { type CacheError, ignore } from "../errors.js";
 import type { Methods, QueuedMutation, ServerResponse } from "../methods/index.js";
-import { isTemporaryFailure } from "../retry.js";
+import { hasSucceeded, isTemporaryFailure } from "../retry.js";
 import type { Session } from "../session/index.js";
 import { Backoff, unref } from "../timers.js";
 
@@ -31,7 +31,7 @@ export class QueueSender {
   #isDraining = false;
   #shouldLookAgain = false;
   #shouldHurry = false;
-  /** A response that the daemon missed. It completes the next claim, with no second request. */
+  /** A success that the daemon may have missed. It completes the next claim of that mutation. */
   #undelivered: { id: string; response: ServerResponse } | undefined;
 
   constructor(
@@ -99,7 +99,8 @@ export class QueueSender {
     }
     this.#backoff.reset();
     this.#shouldLookAgain = true;
-    this.#undelivered = { id: mutation.id, response };
+    // After a refusal, the next claim may be the user's `retry`, which has to reach the server.
+    this.#undelivered = hasSucceeded(response) ? { id: mutation.id, response } : undefined;
     try {
       await this.#complete(mutation, lease, response);
       // A claim ends with its connection, and the daemon then ignores `complete`.

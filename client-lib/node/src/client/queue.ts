@@ -1,5 +1,5 @@
 import { CacheError, ignore, notify } from "../errors.js";
-import type { JsonObject } from "../json.js";
+import { type JsonObject, objectsIn } from "../json.js";
 import type { Completed, Enqueue, Methods, QueueList, ServerResponse } from "../methods/index.js";
 import { encode, withFields } from "../session/connection.js";
 import type { Session } from "../session/index.js";
@@ -42,9 +42,13 @@ export class Queue {
   async add(mutation: QueueMutation, sender: Sender): Promise<PendingMutation> {
     const { session } = this;
     const params = encode({ ...mutation, epoch: undefined });
+    if ([...objectsIn(mutation.variables)].some((value) => value instanceof Blob)) {
+      const message = "a mutation that uploads a file cannot be queued: the queue keeps only JSON";
+      throw new CacheError("invalid_request", message);
+    }
     const epoch = session.epochOfRequest();
     const progress: { isSent?: boolean; pending?: PendingMutation } = {};
-    // Before any later message is handled, since another app may complete it at once.
+    // This runs before any later message is handled, since another app may complete it at once.
     const onResult = ({ id }: JsonObject) => {
       if (typeof id === "string") progress.pending = { id, result: this.#await(id, sender) };
     };

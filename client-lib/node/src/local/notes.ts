@@ -1,9 +1,9 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import * as fs from "node:fs";
 import { join } from "node:path";
 import { distinct, widened } from "../client/invalidations.js";
 import { isObject } from "../json.js";
 import type { Invalidate, Open } from "../methods/index.js";
-import { shortHash } from "./paths.js";
+import { isWindows, shortHash } from "./paths.js";
 
 /** Invalidations that other clients left behind. */
 export interface LeftBehind {
@@ -20,7 +20,7 @@ export interface LeftBehind {
  */
 export class Notes {
   readonly #prefix: string;
-  #ownFile: string | undefined;
+  #ownFile: { path: string; text: string } | undefined;
   #own: readonly Invalidate[] = [];
   /** From notes that this one has taken over, so that a machine with no daemon keeps one file. */
   #adopted: Invalidate[] = [];
@@ -54,7 +54,10 @@ export class Notes {
     };
   }
 
-  /** A file never changes, so that whoever has read one can delete it. Returns whether it worked. */
+  /**
+   * Returns whether it worked. Each save takes a new name, so that a client which has read a file
+   * can delete it and lose nothing that came later.
+   */
   #save(): boolean {
     const previous = this.#ownFile;
     const items = [...distinct([...this.#own, ...this.#adopted])];
@@ -63,24 +66,29 @@ export class Notes {
     } catch {
       return false;
     }
-    if (previous !== undefined) removeFile(previous);
+    if (previous) removeFile(previous.path);
     return true;
   }
 
-  #create(text: string): string {
-    const file = join(this.folder, `${this.#prefix}${crypto.randomUUID()}.json`);
-    mkdirSync(this.folder, { recursive: true, mode: 0o700 });
-    writeFileSync(`${file}.tmp`, text, { mode: 0o600, flag: "wx", flush: true });
-    renameSync(`${file}.tmp`, file);
-    return file;
+  #create(text: string): { path: string; text: string } {
+    const path = join(this.folder, `${this.#prefix}${crypto.randomUUID()}.json`);
+    // The same text needs no second sync.
+    if (this.#ownFile?.text !== text || !tryRename(this.#ownFile.path, path)) {
+      fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
+      fs.writeFileSync(`${path}.tmp`, text, { mode: 0o600, flag: "wx", flush: true });
+      fs.renameSync(`${path}.tmp`, path);
+      syncFolder(this.folder);
+    }
+    return { path, text };
   }
 
   #othersFiles(): string[] {
     try {
-      return readdirSync(this.folder)
+      return fs
+        .readdirSync(this.folder)
         .filter((name) => name.startsWith(this.#prefix) && name.endsWith(".json"))
         .map((name) => join(this.folder, name))
-        .filter((file) => file !== this.#ownFile);
+        .filter((file) => file !== this.#ownFile?.path);
     } catch {
       return [];
     }
@@ -94,16 +102,37 @@ export function parseNote(note: unknown): Invalidate[] {
 
 function readNote(file: string): Invalidate[] {
   try {
-    return parseNote(JSON.parse(readFileSync(file, "utf8")));
+    return parseNote(JSON.parse(fs.readFileSync(file, "utf8")));
   } catch (error) {
     if (error instanceof SyntaxError) removeFile(file);
     return [];
   }
 }
 
+/** Returns `false` if the file is gone, as when another client has taken it. */
+function tryRename(from: string, to: string): boolean {
+  try {
+    fs.renameSync(from, to);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Makes a new name survive a power cut. Windows cannot sync a folder. */
+function syncFolder(folder: string): void {
+  if (isWindows) return;
+  const descriptor = fs.openSync(folder, "r");
+  try {
+    fs.fsyncSync(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
 function removeFile(file: string): void {
   try {
-    rmSync(file, { force: true });
+    fs.rmSync(file, { force: true });
   } catch {
     // It is sent once more, which does no harm.
   }

@@ -19,7 +19,7 @@ export function userSocket(): string {
 
 /** What to dial for a socket that the app has named. On Windows any text stands for a pipe. */
 export function namedSocket(name: string): string {
-  return isWindows && !name.startsWith(PIPE_PREFIX) ? pipeName(name) : name;
+  return isWindows && !name.toLowerCase().startsWith(PIPE_PREFIX) ? pipeName(name) : name;
 }
 
 /** The key of the daemon's proofs. Returns `undefined` for a user with no home. */

@@ -88,6 +88,8 @@ export interface EditList extends WriteOptions {
   remove?: readonly string[];
   /** The type of a new edge, where the list has none to go by. */
   edgeType?: string;
+  /** By id, further store values of a new member's edge, such as its cursor. */
+  edges?: Record<string, JsonObject>;
 }
 
 /** What came of `modify` or `editList`. */

@@ -8,17 +8,21 @@ export function scripted(options = {}) {
     listener = given;
     return { send: (message) => sent.push(JSON.parse(message)), close() {} };
   };
+  const notes = [];
+  connector.note = (note) => notes.push(JSON.parse(JSON.stringify(note)));
   const cache = new Client(connector, { namespace: "test", ...options });
-  const answer = (method, result) => {
+  const reply = (method, outcome) => {
     const index = sent.findIndex((request) => request.method === method);
     if (index < 0) throw new Error(`the client has not called ${method}`);
     const [{ id, params }] = sent.splice(index, 1);
-    listener.message(JSON.stringify({ id, result }));
+    listener.message(JSON.stringify({ id, ...outcome }));
     return params;
   };
+  const answer = (method, result) => reply(method, { result });
+  const refuse = (method, kind) => reply(method, { error: { message: kind, data: { kind } } });
   const open = (capabilities = []) => {
     answer("hello", { capabilities });
     answer("open", { epoch: 0 });
   };
-  return { cache, sent, answer, open };
+  return { cache, sent, notes, answer, refuse, open };
 }
