@@ -16,15 +16,22 @@ pub struct Bench {
     /// A store with ten times the data, unless that was turned off.
     pub tenfold: Option<Store>,
     pub peers: Peers,
+    /// The released daemon's program, if one was given.
+    pub released: Option<PathBuf>,
     /// Apart from the data, since a socket's path has to be short.
     sockets: TempDir,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 const TMPFS_MAGIC: i64 = 0x0102_1994;
 
 impl Bench {
-    pub fn new(root: &Path, daemon: &Path, tenfold: bool) -> Result<Self> {
+    pub fn new(
+        root: &Path,
+        daemon: &Path,
+        released: Option<PathBuf>,
+        tenfold: bool,
+    ) -> Result<Self> {
         let target = root.join("target");
         fs::create_dir_all(&target)?;
         if i128::from(rustix::fs::statfs(&target)?.f_type) == TMPFS_MAGIC.into() {
@@ -40,9 +47,20 @@ impl Bench {
             store: fill("store", LISTS)?,
             tenfold: tenfold.then(|| fill("tenfold", LISTS * 10)).transpose()?,
             peers: Peers::new(root.join("tests/bench/peers"), folder.path())?,
+            released,
             sockets,
-            _folder: folder,
+            folder,
         })
+    }
+
+    /// The smaller store, and then the larger if there is one.
+    pub fn stores(&self) -> impl Iterator<Item = &Store> {
+        [&self.store].into_iter().chain(&self.tenfold)
+    }
+
+    /// A new store of `lists` lists, for this daemon.
+    pub fn fill(&self, daemon: &Path, name: &str, lists: usize) -> Result<Store> {
+        Store::fill(daemon, self.folder.path().join(name), self.socket(name), lists)
     }
 
     pub fn socket(&self, name: &str) -> PathBuf {

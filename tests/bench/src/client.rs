@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use gqlcache_protocol::binary::{self, PREFIX_BYTES};
 use gqlcache_protocol::{
-    Changed, Get, Json, Method, Notification, Open, Put, Reply, ServerMessage, Status, Stored,
-    Watch,
+    Answer, Changed, Get, Json, Method, Notification, Open, Put, Reply, ServerMessage, Status,
+    Stored, Watch,
 };
 use serde_json::Value;
 
@@ -58,8 +58,7 @@ impl Client {
 
     /// Times a `get`, which must be a hit with the case's response.
     pub fn hit(&mut self, case: &Case) -> Result<Duration> {
-        let (query, variables) = (case.query.clone(), Some(case.variables.clone()));
-        let request = self.encode(Get { query, variables, ..Get::default() })?;
+        let request = self.encode(get_of(case))?;
         let (time, reply) = self.wire.exchange(&request)?;
         if is_json_hit(reply, case) {
             return Ok(time);
@@ -72,6 +71,11 @@ impl Client {
     pub fn put(&mut self, case: &Case, ttl_ms: Option<u64>) -> Result<Duration> {
         let (time, stored) = self.call(Put { ttl_ms, ..put_of(case) })?;
         check_stored(&stored).map(|()| time)
+    }
+
+    /// Times a `get`, whatever its answer.
+    pub fn get(&mut self, case: &Case) -> Result<(Duration, Answer)> {
+        self.call(get_of(case))
     }
 
     /// Starts a watch, which must begin as a hit with the case's response.
@@ -123,7 +127,12 @@ impl Client {
     }
 }
 
-fn put_of(case: &Case) -> Put {
+fn get_of(case: &Case) -> Get {
+    let (query, variables) = (case.query.clone(), Some(case.variables.clone()));
+    Get { query, variables, ..Get::default() }
+}
+
+pub fn put_of(case: &Case) -> Put {
     let (query, variables) = (case.query.clone(), Some(case.variables.clone()));
     Put { query, variables, data: case.response.clone(), ..Put::default() }
 }

@@ -26,7 +26,7 @@ pub struct Store {
     pub peak_bytes: u64,
     /// The room that it took on disk then.
     pub disk_bytes: u64,
-    program: PathBuf,
+    pub program: PathBuf,
     folder: PathBuf,
     socket: PathBuf,
 }
@@ -51,6 +51,15 @@ impl Store {
             store.disk_bytes += file.metadata()?.blocks() * 512;
         }
         Ok(store)
+    }
+
+    /// A copy, for work that would spoil the store for other sections.
+    pub fn copy(&self) -> Result<Self> {
+        let [folder, socket] = [&self.folder, &self.socket].map(|path| path.with_extension("copy"));
+        if !Command::new("cp").arg("-R").arg(&self.folder).arg(&folder).status()?.success() {
+            return Err(format!("cannot copy {}", self.folder.display()).into());
+        }
+        Ok(Self { puts: self.puts.clone(), program: self.program.clone(), folder, socket, ..*self })
     }
 
     /// Starts a new daemon process, with the default configuration.
@@ -90,6 +99,12 @@ impl Store {
     }
 }
 
+impl Drop for Store {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(&self.folder);
+    }
+}
+
 /// A running daemon.
 pub struct Daemon {
     process: Process,
@@ -118,18 +133,18 @@ impl Daemon {
 
     /// Waits until it uses no processor time. Opening a cache resumes the compaction that a stop cut short.
     pub fn await_quiet(&self) -> Result {
-        let ticks = || -> Result<Vec<String>> {
-            let stat = fs::read_to_string(format!("/proc/{}/stat", self.process.0.id()))?;
-            let (_, fields) = stat.rsplit_once(')').ok_or("cannot read the daemon's times")?;
-            Ok(fields.split_whitespace().skip(11).take(2).map(String::from).collect())
-        };
-        loop {
-            let before = ticks()?;
-            thread::sleep(Duration::from_millis(300));
-            if ticks()? == before {
-                return Ok(());
+        await_idle(Path::new(&format!("/proc/{}", self.process.0.id())))
+    }
+
+    /// The same for its upkeep alone, while apps keep the rest busy.
+    pub fn await_quiet_upkeep(&self) -> Result {
+        for thread in fs::read_dir(format!("/proc/{}/task", self.process.0.id()))? {
+            let thread = thread?.path();
+            if fs::read_to_string(thread.join("comm")).is_ok_and(|name| name == "upkeep\n") {
+                return await_idle(&thread);
             }
         }
+        Err("the daemon has no thread named upkeep".into())
     }
 
     /// Ends it as a logout or a shutdown would.
@@ -147,5 +162,21 @@ impl Daemon {
         let status = fs::read_to_string(format!("/proc/{}/status", self.process.0.id()))?;
         let kib = status.split_whitespace().skip_while(|word| *word != label).nth(1);
         Ok(kib.ok_or("the daemon has ended")?.parse::<u64>()? * 1024)
+    }
+}
+
+/// Waits until the process or thread with this folder in `/proc` uses no processor time.
+fn await_idle(folder: &Path) -> Result {
+    let ticks = || -> Result<Vec<String>> {
+        let stat = fs::read_to_string(folder.join("stat"))?;
+        let (_, fields) = stat.rsplit_once(')').ok_or("cannot read the daemon's times")?;
+        Ok(fields.split_whitespace().skip(11).take(2).map(String::from).collect())
+    };
+    loop {
+        let before = ticks()?;
+        thread::sleep(Duration::from_millis(300));
+        if ticks()? == before {
+            return Ok(());
+        }
     }
 }

@@ -7,7 +7,7 @@
 //!   says otherwise.
 //! - All socket work goes through the one blocking client in [`wire`], one request at a time.
 //! - The JavaScript peers run in processes of their own, in production mode, and time themselves.
-//!   Starting Node and loading modules is never counted.
+//!   Starting Node and loading modules is not counted, unless a row says so.
 //! - Every answer is compared with the expected one, outside the timed part. A wrong one ends the
 //!   run with a failure. A missed target is printed as `MISSED`, and does not.
 //! - Ratios are of medians unless a row says p99.
@@ -24,6 +24,7 @@ mod report;
 mod samples;
 mod sections;
 mod servers;
+mod table;
 mod wire;
 mod workload;
 
@@ -41,11 +42,14 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + 
 /// Measures gqlcached beside Redis, Apollo Client and urql.
 #[derive(Parser)]
 struct Options {
-    /// Run only these. The chart is then left alone, unless --chart is given
+    /// Run only these. The manual's table and chart are then left alone
     sections: Vec<Section>,
     /// The daemon to measure [default: gqlcached beside this program]
     #[arg(long, env = "GQLCACHED", value_name = "PATH")]
     daemon: Option<PathBuf>,
+    /// The released daemon, for the section `released`. tests/bench/run builds it
+    #[arg(long, env = "GQLCACHED_RELEASED", value_name = "PATH")]
+    released: Option<PathBuf>,
     /// Leave out the rows at ten times the data
     #[arg(long)]
     no_tenfold: bool,
@@ -68,18 +72,26 @@ fn run(options: Options) -> Result {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize()?;
     let program = std::env::current_exe()?;
     let daemon = options.daemon.unwrap_or_else(|| program.with_file_name("gqlcached"));
-    let mut bench = Bench::new(&root, &daemon, !options.no_tenfold)?;
+    let all = options.sections.is_empty();
+    let is_chosen = |section: &&Section| {
+        options.sections.contains(section) || (all && **section != Section::Released)
+    };
+    let sections: Vec<_> = Section::value_variants().iter().filter(is_chosen).collect();
+    let tenfold = !options.no_tenfold && sections.iter().any(|section| section.uses_tenfold());
+    let mut bench = Bench::new(&root, &daemon, options.released, tenfold)?;
     let mut report = Report::default();
 
-    let all = options.sections.is_empty();
-    for section in Section::value_variants() {
-        if all || options.sections.contains(section) {
-            section.run(&mut bench, &mut report)?;
-        }
+    for section in sections {
+        section.run(&mut bench, &mut report)?;
     }
     report.conclude();
 
-    let whole = all && !options.no_tenfold;
+    let whole = all && !options.no_tenfold && !cfg!(debug_assertions);
+    if whole {
+        let page = root.join("docs/performance.md");
+        std::fs::write(&page, report.table().put_in(&std::fs::read_to_string(&page)?)?)?;
+        println!("The table is in {}.", page.display());
+    }
     if let Some(path) = options.chart.or(whole.then(|| root.join("docs/performance.svg"))) {
         std::fs::write(&path, chart::draw(report.rows()))
             .map_err(|error| format!("cannot write {}: {error}", path.display()))?;

@@ -53,9 +53,14 @@ impl Peers {
         self.figure("restore.js", "firstResult", STARTS, &[])
     }
 
-    /// A new process's time to its first result through the Apollo link.
-    pub fn link(&mut self, socket: &Path) -> Result<Samples> {
-        self.figure("link.js", "firstRender", STARTS, &[&socket.to_string_lossy(), NAMESPACE])
+    /// A figure of new Apollo apps, which `render.js` starts.
+    pub fn render(&mut self, socket: &Path, figure: &str) -> Result<Samples> {
+        self.figure("render.js", figure, 1, &[&socket.to_string_lossy(), NAMESPACE])
+    }
+
+    /// A figure of new pages in Chromium.
+    pub fn browser(&mut self, socket: &Path, figure: &str) -> Result<Samples> {
+        self.figure("browser.js", figure, 1, &[&socket.to_string_lossy()])
     }
 
     /// Each run gets the number of a different list, and then `args`.

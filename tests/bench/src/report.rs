@@ -1,6 +1,9 @@
 //! Prints the figures as they come, and judges them against their targets.
 
+use std::time::Duration;
+
 use crate::samples::{Samples, show};
+use crate::table::Table;
 
 /// What our time has to be, against another.
 #[derive(Clone, Copy)]
@@ -27,6 +30,7 @@ pub struct Row {
 #[derive(Default)]
 pub struct Report {
     rows: Vec<Row>,
+    table: Table,
     met: usize,
     missed: Vec<String>,
 }
@@ -46,14 +50,26 @@ impl Report {
     pub fn time<'a>(&'a mut self, work: impl Into<String>, ours: &'a Samples) -> Entry<'a> {
         let work = work.into();
         println!("{}", columns(&format!("  {work}"), ours));
+        self.table.work(&work, &show(ours.median()), &show(ours.p99()));
         Entry { report: self, work, ours }
     }
 
     pub fn size(&mut self, what: &str, bytes: u64, limit_mib: Option<u64>) {
+        let size = format!("{:.1} MiB", bytes as f64 / f64::from(1 << 20));
+        self.table.work(what.trim_start(), &size, "");
         let verdict = limit_mib.map_or_else(String::new, |limit| {
-            format!("  target: under {limit} MiB  {}", self.judge(what, bytes < limit << 20))
+            self.judge(what, &format!("under {limit} MiB"), bytes < limit << 20)
         });
-        println!("  {what:<50}{:>6.1} MiB{verdict}", bytes as f64 / f64::from(1 << 20));
+        println!("{}", format!("  {what:<50}{size:>10}  {verdict}").trim_end());
+    }
+
+    /// The longest of some waits, against a limit.
+    pub fn longest(&mut self, what: &str, waits: &Samples, limit: Duration) {
+        let (longest, limit) = (waits.longest(), limit.as_secs_f64() * 1e6);
+        self.table.work(&format!("longest wait {what}"), &show(longest), "");
+        let result = format!("longest {}", show(longest));
+        let verdict = self.judge(&format!("{what}: {result}"), &show(limit), longest <= limit);
+        println!("{}  {result:<23}{verdict}", columns(&format!("  {what}"), waits));
     }
 
     pub fn note(&self, text: &str) {
@@ -69,14 +85,19 @@ impl Report {
         &self.rows
     }
 
-    fn judge(&mut self, what: &str, met: bool) -> &'static str {
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// Counts a target as met or missed, and gives the words that say so.
+    fn judge(&mut self, what: &str, goal: &str, met: bool) -> String {
+        self.table.target(goal, met);
         if met {
             self.met += 1;
-            "met"
         } else {
-            self.missed.push(what.into());
-            "MISSED"
+            self.missed.push(format!("{what}, target: {goal}"));
         }
+        format!("target: {goal:<14}{}", if met { "met" } else { "MISSED" })
     }
 }
 
@@ -130,9 +151,13 @@ impl Entry<'_> {
             }
             Target::None | Target::P99 => None,
         };
-        let verdict = goal.map_or_else(String::new, |(goal, most)| {
-            let what = format!("{}; {label}: {ratio}, target: {goal}", self.work);
-            format!("target: {goal:<13}{}", self.report.judge(&what, slowdown <= most))
+        let by_p99 = matches!(target, Target::P99Within(_) | Target::P99);
+        let time = show(if by_p99 { shown.p99() } else { shown.median() });
+        self.report
+            .table
+            .comparison(&format!("{label}, {time}"), ratio.trim_start_matches("we are "));
+        let verdict = goal.map_or_else(String::new, |(goal, most): (String, f64)| {
+            self.report.judge(&format!("{}; {label}: {ratio}", self.work), &goal, slowdown <= most)
         });
         let line = format!("{}  {ratio:<23}{verdict}", columns(&format!("      {label}"), shown));
         println!("{}", line.trim_end());

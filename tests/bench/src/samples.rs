@@ -29,6 +29,11 @@ impl Samples {
         self.percentile(99)
     }
 
+    /// In microseconds.
+    pub fn longest(&self) -> f64 {
+        self.percentile(100)
+    }
+
     /// By nearest rank, so always a time that was measured.
     fn percentile(&self, percent: usize) -> f64 {
         let mut sorted = self.0.clone();

@@ -7,6 +7,9 @@
 
 use fastrand::Rng;
 use gqlcache_protocol::Json;
+use serde_json::{Value, json};
+
+use crate::Result;
 
 /// How many lists the smaller store holds.
 pub const LISTS: usize = 500;
@@ -18,6 +21,11 @@ pub const LIST: &str = "query Issues($project: Int!) { issues(project: $project)
 
 const SMALL: &str = "query Ticket($id: Int!) { ticket(id: $id) { __typename id title body } }";
 const RENAME: &str = "mutation Rename { rename { __typename id title } }";
+const POSTS: &str = "query Posts($feed: Int!, $after: String) { posts(feed: $feed, first: 20, \
+    after: $after) { edges { cursor node { __typename id title } } pageInfo { hasNextPage endCursor } } }";
+
+/// How many edges a [`page`] has.
+pub const PAGE_SIZE: usize = 20;
 
 const AUTHORS: usize = 2000;
 const LABELS: usize = 1000;
@@ -65,6 +73,48 @@ pub fn rename(n: usize, title: &str) -> Case {
     let response =
         format!(r#"{{"rename":{{"__typename":"Ticket","id":"{n}","title":"{title}"}}}}"#);
     case(RENAME, "{}".into(), response)
+}
+
+/// A mutation that retitles the first issue of the `n`th list, and that list afterwards.
+pub fn retitle(n: usize) -> Result<(Case, Case)> {
+    let mut list = list(n);
+    let mut response: Value = list.response.parse()?;
+    let issue = &mut response["issues"][0];
+    issue["title"] = "Another title".into();
+    let result =
+        json!({"rename": {"__typename": "Issue", "id": issue["id"], "title": issue["title"]}});
+    list.response = Json::from_value(&response)?;
+    Ok((case(RENAME, "{}".into(), result.to_string()), list))
+}
+
+/// A mutation that makes a new issue, and the `n`th list once that has been appended to it.
+pub fn addition(n: usize) -> Result<(Case, Case)> {
+    let mut list = list(n);
+    let mut response: Value = list.response.parse()?;
+    let issues = response["issues"].as_array_mut().ok_or("a list has no issues")?;
+    let mut issue = issues[0].clone();
+    issue["id"] = format!("new-{n}").into();
+    let result = json!({"add": issue});
+    issues.push(issue);
+    list.response = Json::from_value(&response)?;
+    let query =
+        LIST.replace("query Issues($project: Int!) { issues(project: $project)", "mutation { add");
+    Ok((case(&query, "{}".into(), result.to_string()), list))
+}
+
+/// A page of a Relay connection, counted from 0. Every `feed` has objects of its own.
+pub fn page(feed: usize, page: usize) -> Case {
+    let mut rng = Rng::with_seed((feed * 1000 + page) as u64);
+    let (first, last) = (page * PAGE_SIZE, (page + 1) * PAGE_SIZE - 1);
+    let edge = |n| {
+        let node = json!({"__typename": "Post", "id": format!("{feed}-{n}"), "title": prose(&mut rng, 40)});
+        json!({"cursor": format!("c{n}"), "node": node})
+    };
+    let edges: Vec<_> = (first..=last).map(edge).collect();
+    let info = json!({"hasNextPage": true, "endCursor": format!("c{last}")});
+    let variables = json!({"feed": feed, "after": first.checked_sub(1).map(|n| format!("c{n}"))});
+    let response = json!({"posts": {"edges": edges, "pageInfo": info}});
+    case(POSTS, variables.to_string(), response.to_string())
 }
 
 /// `count` numbers spread evenly below `lists`, in an order that favours no read-ahead.
@@ -127,8 +177,6 @@ fn case(query: &str, variables: String, response: String) -> Case {
 #[cfg(test)]
 mod tests {
     use std::collections::HashSet;
-
-    use serde_json::Value;
 
     use super::*;
 

@@ -1,9 +1,6 @@
 //! What does not favour gqlcache. None of it has a target.
 //!
 //! - Apollo memoizes a repeated read in its own process, which no socket trip can match.
-//! - An Apollo app has more to do than a `get`: it parses the answer, writes it to its own cache
-//!   and reads it back, all in code that has not been compiled yet. That is timed in new Node
-//!   processes, from `connect` to the first result of a watched query.
 //! - A first read is slower when the kernel has none of the files in memory, and when the query
 //!   has no entry of its own and is assembled from 500 objects.
 //! - The daemon keeps responses as well as objects. Its files are measured by allocated blocks,
@@ -23,16 +20,9 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Result {
     let daemon = store.start()?;
     let (mut client, case) = (daemon.client()?, workload::list(1));
     let repeated = (0..2000).map(|_| client.hit(&case)).collect::<Result<Samples>>()?;
-    let link = peers.link(&daemon.socket)?;
     daemon.stop()?;
     let memoized = peers.apollo("repeatedRead")?;
     report.time("repeated read", &repeated).charted("Apollo, in process", &memoized, Target::None);
-    let blob = peers.restore()?;
-    report.time("new Apollo app, to first render", &link).charted(
-        "restoring Apollo's blob",
-        &blob,
-        Target::None,
-    );
 
     let urql = peers.urql_first_read()?;
     let assembled = first_reads(store, workload::narrower_list)?;

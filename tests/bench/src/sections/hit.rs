@@ -21,16 +21,15 @@ use crate::workload::{self, Case, LISTS};
 const ROUNDS: usize = 50;
 const TURN: usize = 100;
 
-type Contestant<'a> = Box<dyn FnMut(&Case) -> Result<Duration> + 'a>;
+pub type Contestant<'a> = Box<dyn FnMut(&Case) -> Result<Duration> + 'a>;
 
 pub fn run(bench: &Bench, report: &mut Report) -> Result {
     report.heading("Warm hits");
     let numbers = workload::scattered(20, LISTS);
     let large: Vec<_> = numbers.iter().copied().map(workload::list).collect();
     let small: Vec<_> = numbers.iter().copied().map(workload::small).collect();
-    let stores = [&bench.store].into_iter().chain(&bench.tenfold);
     let cores = Cores::divide()?;
-    let daemons: Vec<_> = cores.for_servers(|| stores.map(Store::start).collect())?;
+    let daemons: Vec<_> = cores.for_servers(|| bench.stores().map(Store::start).collect())?;
     for daemon in &daemons {
         let mut client = daemon.client()?;
         small.iter().try_for_each(|case| client.put(case, None).map(drop))?;
@@ -61,7 +60,8 @@ pub fn run(bench: &Bench, report: &mut Report) -> Result {
     daemons.into_iter().try_for_each(|daemon| daemon.stop())
 }
 
-fn race(contestants: &mut [Contestant], cases: &[Case]) -> Result<Vec<Samples>> {
+/// Each contestant's times, taken in turns.
+pub fn race(contestants: &mut [Contestant], cases: &[Case]) -> Result<Vec<Samples>> {
     let mut times = vec![Samples::default(); contestants.len()];
     for round in 0..=ROUNDS {
         for (hit, samples) in contestants.iter_mut().zip(&mut times) {

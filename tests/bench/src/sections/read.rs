@@ -4,7 +4,7 @@
 //! daemon has nothing in memory, but its files are in the kernel's page cache; `costs` has the
 //! figure without that. The peers read from their own memory, after all lists have been written:
 //! urql each list once, and Apollo every fifth. They end with JavaScript objects, and the daemon
-//! with JSON text; `costs` has the time that an Apollo app takes in all.
+//! with JSON text; `render` has the time that an Apollo app takes in all.
 
 use crate::Result;
 use crate::bench::Bench;
