@@ -7,12 +7,16 @@ cd "$(dirname "$0")/.."
 triple=$1
 shift
 
+seen=$(mktemp -d)
+trap 'rm -rf "$seen"' EXIT
+
 heading() { printf '\n\n======== %s ========\n' "$*"; }
 
 echo "gqlcached and gqlcache contain the software below. Where there is a choice of licences,"
 echo "it is used under the MIT licence, or else the Apache licence 2.0."
 
 heading "Rust's standard library (MIT OR Apache-2.0), Copyright (c) The Rust Project Contributors"
+echo "The texts of both licences are below."
 
 linked=$(cargo tree --locked -p gqlcached -p gqlcache --target "$triple" --edges normal,no-proc-macro \
   --prefix none --format '{p}' | cut -d ' ' -f 1,2 | sort -u)
@@ -29,8 +33,14 @@ cargo metadata --locked --format-version 1 --all-features --filter-platform "$tr
     sort | while read -r file; do
     # RocksDB and LZ4 also offer the GPL, or have it for programs that are not linked.
     [[ $(head -n 3 "$file") != *"GNU GENERAL PUBLIC LICENSE"* ]] || continue
-    echo
-    cat "$file"
+    # The Apache licence alone would be here a hundred times.
+    first=$seen/$(cksum <"$file" | tr ' ' -)
+    if [ -e "$first" ]; then
+      printf '\n%s: the same text as for %s\n' "${file##*/}" "$(cat "$first")"
+    else
+      echo "$title" >"$first"
+      printf '\n%s:\n%s\n' "${file##*/}" "$(cat "$file")"
+    fi
   done
 done
 

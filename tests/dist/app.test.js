@@ -8,29 +8,34 @@ import { Desktop, eventually, serve } from "./desktop.js";
 const query = "query Books { books { id title } }";
 const books = (title) => ({ books: [{ __typename: "Book", id: "1", title }] });
 
-test("the README's Apollo app is warm at its second start, and the CLI lists its query", async (t) => {
-  const [desktop, server] = [new Desktop(t), await serve(t, books("Dune"))];
-  const [, example] = /```js\n(import { ApolloClient[^]*?)```/.exec(
-    readFileSync("README.md", "utf8"),
-  );
-  writeFileSync(
-    "readme-app.js",
-    `${example.replace(/https:[^"]*/, server.url)}
-    const { gql } = await import("@apollo/client");
-    client
-      .watchQuery({ query: gql(${JSON.stringify(query)}) })
-      .subscribe(({ data }) => data && console.log(data.books[0].title));
-    process.stdin.resume();`,
-  );
+/** How each of the README's clients watches the query. */
+const WATCHES = {
+  ApolloClient: `client.watchQuery({ query: (await import("@apollo/client")).gql(query) })`,
+  gqlcacheExchange: `client.query(query, {})`,
+};
 
-  const first = desktop.start("readme-app.js");
-  assert.equal(await first.nextLine(), "Dune");
-  await eventually(async () => assert.match(await desktop.npx("ls"), /\tBooks\t/));
-  await first.stop();
+for (const [name, watch] of Object.entries(WATCHES)) {
+  test(`the README's ${name} starts warm, and the CLI lists its query`, async (t) => {
+    const [desktop, server] = [new Desktop(t), await serve(t, books("Dune"))];
+    const blocks = readFileSync("README.md", "utf8").split(/^```\w*/m);
+    const example = blocks.find((block) => block.includes("import") && block.includes(name));
+    writeFileSync(
+      "readme-app.js",
+      `${example.replace(/https:[^"]*/, server.url)}
+      const query = ${JSON.stringify(query)};
+      ${watch}.subscribe(({ data }) => data && console.log(data.books[0].title));
+      process.stdin.resume();`,
+    );
 
-  server.goSilent();
-  assert.equal(await desktop.start("readme-app.js").nextLine(), "Dune");
-});
+    const first = desktop.start("readme-app.js");
+    assert.equal(await first.nextLine(), "Dune");
+    await eventually(async () => assert.match(await desktop.npx("ls"), /\tBooks\t/));
+    await first.stop();
+
+    server.goSilent();
+    assert.equal(await desktop.start("readme-app.js").nextLine(), "Dune");
+  });
+}
 
 test("apps that start together share one daemon, which outlives them", async (t) => {
   const desktop = new Desktop(t);

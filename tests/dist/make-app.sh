@@ -7,4 +7,4 @@ here=$(dirname "$0")
 cp "$here"/*.js "$here/../../README.md" "$2"/*.tgz "$1"
 cd "$1"
 echo '{ "private": true, "type": "module" }' >package.json
-npm install --silent --no-audit --no-fund @apollo/client@4 graphql@16 rxjs@7
+npm install --silent --no-audit --no-fund @apollo/client@4 @urql/core@6 graphql@16 rxjs@7

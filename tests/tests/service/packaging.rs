@@ -1,4 +1,4 @@
-//! The units, `make install` and the Debian package, tried on the programs under test.
+//! Set-up, the units, `make install` and the Debian package, tried on the programs under test.
 
 use std::fs;
 use std::path::Path;
@@ -120,6 +120,43 @@ fn the_debian_package_has_its_files_and_dependencies() {
         "libgqlcache.so -> libgqlcache.so.0",
     ] {
         assert_mentions(&contents, file);
+    }
+}
+
+#[test]
+fn the_launchd_agent_names_the_installed_daemon() {
+    let (built, stage) = (built(), TempDir::new().unwrap());
+    let install = |action| {
+        let mut command = script("install-macos.sh", &built);
+        run(command.arg(action).env("HOME", "/Users/R&D <1|2>").env("DESTDIR", stage.path()))
+    };
+    install("install");
+
+    let home = stage.path().join("Users/R&D <1|2>");
+    let read = "import plistlib, sys; print(plistlib.load(open(sys.argv[1], 'rb')))";
+    let agent = home.join("Library/LaunchAgents/gqlcached.plist");
+    let agent = run(Command::new("python3").args(["-c", read]).arg(agent));
+    assert_mentions(&agent, "'ProgramArguments': ['/Users/R&D <1|2>/.local/bin/gqlcached']");
+    assert!(home.join(".local/bin/gqlcached").is_file());
+
+    install("uninstall");
+    assert!(files(stage.path()).is_empty());
+}
+
+#[test]
+fn set_up_refuses_a_rocksdb_that_is_too_old() {
+    for (version, will_do) in [("6.11.4", false), ("7.2.2", false), ("7.3.1", true), ("10.0", true)]
+    {
+        let dir = TempDir::new().unwrap();
+        let library = format!("librocksdb.so.{version}");
+        fs::write(dir.path().join(&library), "").unwrap();
+        std::os::unix::fs::symlink(library, dir.path().join("librocksdb.so")).unwrap();
+
+        let mut setup = Command::new(root().join("scripts/setup.sh"));
+        let output = setup.arg("build").env("ROCKSDB_LIB_DIR", dir.path()).output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.success(), will_do, "{version}: {said}");
+        assert_eq!(said.contains(&format!("is RocksDB {version}, and 7.3 or later")), !will_do);
     }
 }
 
