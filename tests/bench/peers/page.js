@@ -1,5 +1,5 @@
 // What runs in Chromium. browser.js bundles it, and calls these functions.
-/* global localStorage, location, performance, WebSocket */
+/* global localStorage, performance, WebSocket */
 import { gql, InMemoryCache } from "@apollo/client";
 import { CachePersistor, LocalForageWrapper, LocalStorageWrapper } from "apollo3-cache-persist";
 import { GqlCacheLink } from "gqlcache/apollo";

@@ -1,7 +1,7 @@
 //! Another app's longest wait while the daemon does long work on the cache that they share.
 //!
 //! That app asks for one small query every millisecond, and any answer counts. Each job has a copy
-//! of the store. `extract` and the import go a mebibyte at a time, as the CLI's do. For upkeep, a
+//! of the store. `extract` and the import go 32 KiB at a time, as the CLI's do. For upkeep, a
 //! tenth as many lists again have expired, and for trimming the disk limit is half the store's size.
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -21,6 +21,7 @@ use crate::workload;
 const LIMIT: Duration = Duration::from_millis(50);
 const PAUSE: Duration = Duration::from_millis(1);
 const PATIENCE: Duration = Duration::from_secs(600);
+const PART_BYTES: u64 = 32 << 10;
 const UPKEEP: &str = "[upkeep]\ninterval = \"1s\"\n";
 
 pub fn run(bench: &Bench, report: &mut Report) -> Result {
@@ -68,7 +69,7 @@ fn extract(client: &mut Client, pages: &mut Vec<Json>) -> Result {
     let mut cursor = None;
     loop {
         let (_, page) =
-            client.call(Extract { page_bytes: Some(1 << 20), cursor, ..Extract::default() })?;
+            client.call(Extract { page_bytes: Some(PART_BYTES), cursor, ..Extract::default() })?;
         pages.push(page.store);
         cursor = page.cursor;
         if cursor.is_none() {
