@@ -21,13 +21,10 @@ for system; do
 done
 
 scripts/setup.sh build
+use_rust_for "${targets[@]}"
 lints=(-D warnings)
-if ! { has rustup && rustup --quiet target add "${targets[@]}"; }; then
-  if ! from_conda_forge rust-cross rust rust-std-x86_64-pc-windows-msvc rust-std-aarch64-apple-darwin; then
-    say "the standard library for ${targets[*]} is needed; install rustup or micromamba"
-    exit 1
-  fi
-  export PATH=$tools/rust-cross/bin:$PATH CARGO_TARGET_DIR=$tools/rust-cross/target
+if [ -n "${borrowed_rust:-}" ]; then
+  export CARGO_TARGET_DIR=$tools/rust-cross/target
   # This is another release of Rust, whose new lints are no fault of the change under test.
   lints=(--cap-lints warn)
 fi

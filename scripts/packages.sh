@@ -80,3 +80,24 @@ from_conda_forge() {
   micromamba create --quiet --yes --prefix "$prefix" --override-channels -c conda-forge "$@" >&2 &&
     touch "$prefix/.complete"
 }
+
+# use_rust_for TARGET...: puts a Rust that can build for these targets on the PATH. That is the one
+# in use if it has their standard libraries. Next is conda-forge's, which changes nothing outside the
+# checkout, and for which this sets $borrowed_rust. Last, rustup adds them to the one in use.
+use_rust_for() {
+  local target missing=()
+  for target; do
+    [ -d "$(rustc --print target-libdir --target "$target")" ] || missing+=("$target")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  # conda-forge has no library for MinGW, so that one is built from rust-src.
+  if from_conda_forge rust-cross rust rust-src rust-std-{x86_64-pc-windows-msvc,aarch64-apple-darwin}; then
+    export PATH=$tools/rust-cross/bin:$PATH borrowed_rust=yes
+  elif has rustup; then
+    say "installing with rustup: the standard library for ${missing[*]}"
+    rustup --quiet target add "${missing[@]}"
+  else
+    say "the standard library for ${missing[*]} is needed; install rustup or micromamba"
+    exit 1
+  fi
+}
