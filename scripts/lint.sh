@@ -29,7 +29,7 @@ check fuzz --no-default-features
 check client-lib/examples/notes
 
 npm --prefix client-lib/node run --silent lint
+rules=$PWD/client-lib/node/eslint.config.js
 for dir in tests/{dist,release,windows}; do
-  eslint --config client-lib/node/eslint.config.js "$dir"
-  prettier --print-width 100 --check "$dir/**/*.js"
+  (cd "$dir" && eslint --config "$rules" . && prettier --print-width 100 --check '**/*.js')
 done

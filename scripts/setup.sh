@@ -5,7 +5,7 @@
 #
 # build    a C++ compiler, libclang and RocksDB
 # test     Node.js and the npm packages, Chromium, Python, valgrind, libcurl, Jansson,
-#          bubblewrap, tmux and the systemd tools
+#          GLib, bubblewrap, tmux and the systemd tools
 # lint     rustfmt, clippy, shellcheck, cargo-deny, actionlint, Node.js and the npm packages
 # fuzz     a C++ compiler
 # bench    Node.js and the npm packages, Chromium and Redis
@@ -144,6 +144,8 @@ for group in "$@"; do
         need "libcurl's headers" libcurl4-openssl-dev libcurl-devel curl libcurl-devel -
       pkg-config --exists jansson 2>/dev/null ||
         need "Jansson's headers" libjansson-dev jansson-devel jansson libjansson-devel jansson
+      pkg-config --exists glib-2.0 2>/dev/null ||
+        need "GLib's headers" libglib2.0-dev glib2-devel glib2 glib2-devel -
       need_chromium
       install_npm_packages
       ;;

@@ -18,7 +18,7 @@ fuzz_target!(|text: &str| {
     }
 });
 
-/// Nothing where an added `__typename` has taken the document over a limit.
+/// Returns `None` if an added `__typename` has taken the document over a limit.
 fn recompile(text: &str) -> Option<Document> {
     match Document::compile(Source::Operation(text, None)) {
         Ok(document) => Some(document),
