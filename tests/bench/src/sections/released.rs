@@ -52,13 +52,15 @@ fn readers(daemons: &[Daemon]) -> Result<Vec<Contestant<'static>>> {
     daemons.iter().map(|daemon| daemon.client().map(reader)).collect()
 }
 
-/// Has each contestant do each case once, ten at a time.
+/// Has each contestant do each case once, ten at a time. They alternate in going first.
 fn in_turns(mut contestants: Vec<Contestant>, cases: &[Case]) -> Result<Vec<Samples>> {
     let mut times = vec![Samples::default(); contestants.len()];
+    let mut order: Vec<_> = contestants.iter_mut().zip(&mut times).collect();
     for turn in cases.chunks(10) {
-        for (work, samples) in contestants.iter_mut().zip(&mut times) {
+        for (work, samples) in &mut order {
             turn.iter().try_for_each(|case| work(case).map(|time| samples.push(time)))?;
         }
+        order.reverse();
     }
     Ok(times)
 }
