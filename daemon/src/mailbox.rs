@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::task::{Context, Poll, Waker};
 
-use gqlcache_protocol::{Activity, Changed, Error, Get, Json, Notification, Reply};
+use gqlcache_protocol::{Activity, Cause, Changed, Error, Get, Json, Notification, Reply};
 use parking_lot::Mutex;
 use serde::Serialize;
 
@@ -36,6 +36,11 @@ pub enum Letter {
         ticket: Ticket,
         client: u64,
         get: Box<Get>,
+    },
+    /// A watch has changed, and its state is yet to be looked up.
+    WatchAgain {
+        watch: u64,
+        cause: Cause,
     },
 }
 
@@ -99,7 +104,7 @@ impl Mailbox {
 
     /// Whether it should be given no more data.
     pub fn is_full(&self) -> bool {
-        self.mail.lock().data_bytes >= MOST_DATA_BYTES
+        self.mail.lock().is_full()
     }
 
     pub fn purged(&self, epoch: u64) {
@@ -117,17 +122,22 @@ impl Mailbox {
     }
 
     /// Posts a watch's new state. It replaces an unsent one, and keeps the weightier cause.
-    pub fn changed(&self, mut changed: Changed) {
+    pub fn changed(&self, changed: Changed) {
+        let watch = changed.watch;
         self.post(|mail| {
-            if let Some(Letter::Notification(Notification::Changed(unsent))) =
-                mail.withdraw(changed.watch)
-            {
-                changed.cause = changed.cause.max(unsent.cause);
-            }
-            mail.push(
-                Kind::Change(changed.watch),
-                Letter::Notification(Notification::Changed(changed)),
-            );
+            let cause = match mail.withdraw(watch) {
+                Some(
+                    Letter::Notification(Notification::Changed(Changed { cause, .. }))
+                    | Letter::WatchAgain { cause, .. },
+                ) => cause.max(changed.cause),
+                _ => changed.cause,
+            };
+            let letter = if mail.is_full() && !changed.data.is_null() {
+                Letter::WatchAgain { watch, cause }
+            } else {
+                Letter::Notification(Notification::Changed(Changed { cause, ..changed }))
+            };
+            mail.push(Kind::Change(watch), letter);
         });
     }
 
@@ -198,12 +208,16 @@ pub fn named(method: &str, params: &impl Serialize) -> Notification {
 }
 
 impl Mail {
+    fn is_full(&self) -> bool {
+        self.data_bytes >= MOST_DATA_BYTES
+    }
+
     fn next(&self, room: Room) -> Option<Next> {
         let (_, (_, oldest)) = self.letters.first_key_value()?;
         let has_room = room == Room::Plenty || (room == Room::Little && self.required > 0);
         has_room.then_some(match oldest {
             Letter::Reply(..) | Letter::Notification(_) => Next::Ready,
-            Letter::GetAgain { .. } => Next::Lookup,
+            Letter::GetAgain { .. } | Letter::WatchAgain { .. } => Next::Lookup,
         })
     }
 

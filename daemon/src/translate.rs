@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use gqlcache_engine as engine;
 use gqlcache_protocol::{
-    Answer, Cause, EntryInfo, Error, ErrorKind, Get, Invalidate, Json, OperationKind, Reason,
-    Status, Written,
+    Answer, Cause, Changed, EntryInfo, Error, ErrorKind, Get, Invalidate, Json, OperationKind,
+    Reason, Status, Written,
 };
 
 pub fn error(error: engine::Error) -> Error {
@@ -71,6 +71,12 @@ pub fn answer(found: &engine::Answer, max_age_ms: Option<u64>, epoch: u64) -> An
         has_entry: found.has_entry,
         data: found.data.clone().map(Json::from_text).unwrap_or_default(),
     }
+}
+
+/// A watch's new state. The caller fills in its client's number for the watch.
+pub fn changed(found: &engine::Answer, cause: Cause) -> Changed {
+    let Answer { status, age_ms, has_entry, data, .. } = answer(found, None, 0);
+    Changed { watch: 0, status, cause, age_ms, has_entry, data }
 }
 
 pub fn miss_cause(status: engine::Status) -> &'static str {

@@ -21,6 +21,8 @@ pub struct Client {
     pub watches: AtomicUsize,
     /// How many of its `get`s wait on a lease.
     pub waiting: AtomicUsize,
+    /// The size of their documents and variables.
+    pub waiting_bytes: AtomicUsize,
     /// It gets the notification `completed`, because it has used the queue.
     pub hears_completed: AtomicBool,
     /// It gets the notification `queued`, because it has called `claim` or `queue`.

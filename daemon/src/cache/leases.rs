@@ -36,8 +36,16 @@ pub struct Waiter {
 }
 
 impl Waiter {
+    /// It counts against the client's limits until it is finished.
+    pub fn new(client: &Arc<Client>, ticket: Ticket, get: &Get) -> Self {
+        client.waiting.fetch_add(1, Relaxed);
+        client.waiting_bytes.fetch_add(size(get), Relaxed);
+        Self { client: Arc::clone(client), ticket, get: get.clone() }
+    }
+
     pub fn finish(self, answer: Result<Answer, Error>) {
         self.client.waiting.fetch_sub(1, Relaxed);
+        self.client.waiting_bytes.fetch_sub(size(&self.get), Relaxed);
         let mailbox = &self.client.mailbox;
         let is_only_data = |answer: &Answer| answer.lease.is_none() && !answer.data.is_null();
         if answer.as_ref().is_ok_and(is_only_data) && mailbox.is_full() {
@@ -46,6 +54,10 @@ impl Waiter {
             mailbox.reply(self.ticket, answer.map(Reply::Answer));
         }
     }
+}
+
+fn size(get: &Get) -> usize {
+    get.query.len() + get.variables.as_ref().map_or(0, |variables| variables.as_str().len())
 }
 
 /// A lease as a client holds it. It says when it was given, which is all that a `put` needs, so it

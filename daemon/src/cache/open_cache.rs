@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use std::time::{Instant, SystemTime};
 
 use gqlcache_engine::{
-    self as engine, Capacity, Part, Policies, ResultCache, SystemClock, WatchId,
+    self as engine, Capacity, Part, Policies, ResultCache, Stamp, SystemClock, WatchId,
 };
 use gqlcache_protocol::{Answer, Changed};
 use parking_lot::{Mutex, MutexGuard};
@@ -46,6 +46,8 @@ pub struct OpenCache {
     epoch: AtomicU64,
     /// How often a corrupt database has been replaced.
     recoveries: AtomicU64,
+    /// When something was last evicted or invalidated.
+    last_removal: AtomicU64,
     state: Mutex<State>,
     this: Weak<Self>,
 }
@@ -95,6 +97,7 @@ impl OpenCache {
             environment: environment.clone(),
             epoch: epoch.into(),
             recoveries: AtomicU64::default(),
+            last_removal: engine.last_removal().0.into(),
             state: Mutex::new(State {
                 engine,
                 leases: Leases::default(),
@@ -117,6 +120,10 @@ impl OpenCache {
 
     pub fn recoveries(&self) -> u64 {
         self.recoveries.load(Relaxed)
+    }
+
+    pub fn last_removal(&self) -> Stamp {
+        Stamp(self.last_removal.load(SeqCst))
     }
 
     /// Works on the cache, and then tells everybody what came of it. It may block.
@@ -231,6 +238,7 @@ impl OpenCache {
             self.wake(state, key);
         }
         notify_watchers(state);
+        self.last_removal.store(state.engine.last_removal().0, SeqCst);
         self.gauge.set(state.engine.usage());
         self.environment.disk.estimate.fetch_add(self.database.take_written(), Relaxed);
         self.set_timer(state);
@@ -269,18 +277,10 @@ fn capacity(context: &Context) -> Capacity {
 }
 
 fn notify_watchers(state: &mut State) {
-    for engine::Event { watch, cause, answer } in state.engine.take_events() {
-        let Answer { status, age_ms, has_entry, data, .. } = translate::answer(&answer, None, 0);
-        let cause = translate::cause(cause);
+    while let Some(engine::Event { watch, cause, answer }) = state.engine.next_event() {
+        let changed = translate::changed(&answer, translate::cause(cause));
         for (&(_, watch), mailbox) in state.watchers.get(&watch).into_iter().flatten() {
-            mailbox.changed(Changed {
-                watch,
-                status,
-                cause,
-                age_ms,
-                has_entry,
-                data: data.clone(),
-            });
+            mailbox.changed(Changed { watch, ..changed.clone() });
         }
     }
 }

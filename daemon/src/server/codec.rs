@@ -114,6 +114,13 @@ impl Codec {
                     self.answer_late(ticket, result);
                 }
             }
+            Letter::WatchAgain { watch, cause } => {
+                let session = self.session.as_ref().ok();
+                if let Some(changed) = session.and_then(|session| session.watch_again(watch, cause))
+                {
+                    self.notify(Notification::Changed(changed));
+                }
+            }
             Letter::Notification(notification) => self.notify(notification),
         }
     }

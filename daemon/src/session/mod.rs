@@ -9,6 +9,7 @@ mod opened;
 mod put;
 mod queries;
 mod queue;
+mod requests;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -16,10 +17,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use gqlcache_protocol::{
-    Answer, Done, Epoch, Error, ErrorKind, Get, Json, Open, Reply, Request, VERSION, Welcome,
-    capability, socket,
+    Answer, Cause, Changed, Done, Epoch, Error, ErrorKind, Get, Json, Open, Reply, Request,
+    VERSION, Welcome, capability, socket,
 };
 use opened::Opened;
+use requests::SyncNeed;
 use serde::Serialize;
 
 use crate::cache::Event;
@@ -28,6 +30,7 @@ use crate::daemon::Daemon;
 use crate::mailbox::{Mailbox, Ticket};
 use crate::platform::Peer;
 use crate::storage::SyncPoint;
+use crate::translate;
 use crate::upkeep::{disk, memory};
 use crate::user::User;
 
@@ -110,10 +113,20 @@ impl Session {
         {
             return Handled::Now(Ok(Reply::Answer(answer)));
         }
+        let last_removal =
+            |session: &Self| session.opened.as_ref().map(|opened| opened.cache.last_removal());
+        let removal_before = last_removal(self);
         match contain(|| self.work(request, ticket)) {
             Ok(Some(reply)) => {
                 tracing::debug!("answered");
-                match self.opened.as_ref().filter(|opened| needs_sync(request, opened)) {
+                let has_removed = last_removal(self) > removal_before;
+                let needs_sync = |opened: &&Opened| match requests::sync_need(request, has_removed)
+                {
+                    SyncNeed::Always => true,
+                    SyncNeed::IfPersisted => opened.cache.database.fault().is_none(),
+                    SyncNeed::Never => false,
+                };
+                match self.opened.as_ref().filter(needs_sync) {
                     Some(opened) => Handled::AfterSync(reply, opened.cache.database.sync_point()),
                     None => Handled::Now(Ok(reply)),
                 }
@@ -142,6 +155,14 @@ impl Session {
         Handled::Now(Ok(Reply::Answer(Answer { epoch: opened.cache.epoch(), ..Answer::default() })))
     }
 
+    /// The present state of a watch whose change was put off. Returns `None` if it has ended.
+    pub fn watch_again(&self, watch: u64, cause: Cause) -> Option<Changed> {
+        let opened = self.opened.as_ref()?;
+        let id = *opened.watches.get(&watch)?;
+        let answer = opened.cache.with(|state| state.engine.watch_answer(id));
+        Some(Changed { watch, ..translate::changed(&answer, cause) })
+    }
+
     fn work(&mut self, request: &Request, ticket: Ticket) -> Result<Option<Reply>> {
         let recoveries =
             |session: &Self| session.opened.as_ref().map(|opened| opened.cache.recoveries());
@@ -154,7 +175,7 @@ impl Session {
             result = self.dispatch(request, ticket);
         }
         memory::balance(&self.daemon, self.opened.as_ref().map(|opened| &*opened.cache));
-        if adds_data(request) {
+        if requests::adds_data(request) {
             disk::check(&self.daemon, &self.user);
         }
         result
@@ -262,42 +283,6 @@ impl Drop for Session {
         self.opened = None;
         self.user.connections.fetch_sub(1, Relaxed);
     }
-}
-
-/// Whether a request may have made the files grow.
-fn adds_data(request: &Request) -> bool {
-    use Request::*;
-    matches!(
-        request,
-        Put(_)
-            | PutWith(_)
-            | Complete(_)
-            | WriteQuery(_)
-            | WriteFragment(_)
-            | Modify(_)
-            | EditList(_)
-            | Restore(_)
-            | SetValue(_)
-    )
-}
-
-/// Whether a power cut must not undo a request. Losing a response costs one more request to the
-/// server, but losing a removal brings wrong data back, and a named value exists nowhere else.
-fn needs_sync(request: &Request, opened: &Opened) -> bool {
-    let is_removal_or_value = match request {
-        Request::Invalidate(_)
-        | Request::RemoveEntry(_)
-        | Request::Gc(_)
-        | Request::DeleteValue(_) => return true,
-        Request::Evict(evict) => return evict.layer.is_none(),
-        Request::SetValue(value) => value.persist,
-        Request::Restore(restore) => restore.persist,
-        Request::Modify(modify) => modify.persist && !modify.delete.is_empty(),
-        Request::EditList(edit) => edit.persist && !edit.remove.is_empty(),
-        _ => false,
-    };
-    // On a failing disk these stay in memory, and their reply says so.
-    is_removal_or_value && opened.cache.database.fault().is_none()
 }
 
 /// A panic ends one request. A change is drafted aside and then swapped in, so the cache stays sound.

@@ -64,6 +64,7 @@ impl Opened {
             mailbox: Arc::clone(&session.mailbox),
             watches: 0.into(),
             waiting: 0.into(),
+            waiting_bytes: 0.into(),
             hears_completed: false.into(),
             hears_queued: false.into(),
         });

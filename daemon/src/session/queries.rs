@@ -15,6 +15,8 @@ use crate::mailbox::Ticket;
 use crate::translate::{self, text};
 use crate::upkeep::disk;
 
+const MOST_WAITING_BYTES: usize = 16 << 20;
+
 impl Opened {
     /// Returns `None` if the answer comes later, through the mailbox, under `ticket`.
     pub fn get(&self, get: &Get, ticket: Ticket) -> Result<Option<Answer>> {
@@ -25,12 +27,13 @@ impl Opened {
                 Progress::MustWait(_) if self.client.waiting.load(Relaxed) >= most => {
                     Err(at_limit(most, "requests that wait on a lease"))
                 }
+                Progress::MustWait(_)
+                    if self.client.waiting_bytes.load(Relaxed) >= MOST_WAITING_BYTES =>
+                {
+                    Err(at_limit(MOST_WAITING_BYTES, "bytes in requests that wait on a lease"))
+                }
                 Progress::MustWait(key) => {
-                    self.client.waiting.fetch_add(1, Relaxed);
-                    state.leases.wait(
-                        key,
-                        Waiter { client: Arc::clone(&self.client), ticket, get: get.clone() },
-                    );
+                    state.leases.wait(key, Waiter::new(&self.client, ticket, get));
                     Ok(None)
                 }
             }

@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use gqlcache_tests::{Daemon, wait_until};
 use serde_json::json;
 
-use crate::support::{App, Faults, KIB, Process, files, is_on_disk, noise};
+use crate::support::{App, Faults, KIB, Process, files, is_on_disk, noise, note};
 
 const MUTATION: &str = "mutation($text: String) { edit(text: $text) }";
 
@@ -22,11 +22,16 @@ fn removals_and_named_values_are_synced_and_a_put_is_not() {
     let before = syncs();
     (1..=50).for_each(|id| app.save(id, "text"));
     assert_eq!(syncs(), before);
+    let mut withdrawn = note(2, "");
+    withdrawn["data"] = json!({"note": null});
+    withdrawn["errors"] =
+        json!([{"message": "no", "path": ["note"], "extensions": {"code": "FORBIDDEN"}}]);
     for (method, params) in [
         ("evict", json!({"id": "Note:0"})),
         ("invalidate", json!({"id": "Note:1"})),
         ("setValue", json!({"name": "draft", "value": 1, "persist": true})),
         ("deleteValue", json!({"name": "draft"})),
+        ("put", withdrawn),
         ("enqueue", json!({"query": MUTATION})),
     ] {
         let before = syncs();

@@ -55,6 +55,21 @@ fn answers_that_waited_on_leases_are_not_all_kept_for_a_client_that_does_not_rea
 }
 
 #[test]
+fn changes_to_many_different_watches_are_not_all_kept_for_a_client_that_does_not_read() {
+    const WATCHES: usize = 100;
+    let daemon = Daemon::builder().config("memory.budget = \"8MiB\"").start();
+    let (mut writer, mut idler) = (App::open(&daemon, "notes"), App::open(&daemon, "notes"));
+    for n in 0..WATCHES {
+        idler.call("watch", json!({"query": format!("{{ note(id: 1) {{ id text{n}: text }} }}")}));
+    }
+    let before = memory(daemon.pid(), "VmHWM");
+    writer.save(1, &"x".repeat(MIB));
+    let grown = memory(daemon.pid(), "VmHWM") - before;
+    assert!(grown < 50 * MIB, "{} MiB", grown / MIB);
+    assert!((0..WATCHES).all(|_| idler.line().unwrap().len() > MIB));
+}
+
+#[test]
 fn what_a_client_asks_on_hearing_of_a_purge_finds_nothing_in_any_version() {
     let daemon = Daemon::start();
     let [mut purger, mut listener, mut reader] = ["1", "2", "3"].map(|version| {
