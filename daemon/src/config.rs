@@ -31,7 +31,7 @@ pub struct Config {
 #[derive(Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Memory {
-    #[serde(deserialize_with = "roomy")]
+    #[serde(deserialize_with = "size_limit")]
     pub budget: ByteSize,
     pub objects: Option<ByteSize>,
     pub memory_only: Option<ByteSize>,
@@ -45,7 +45,7 @@ pub struct Memory {
 #[serde(default, deny_unknown_fields)]
 pub struct Disk {
     /// For each user.
-    #[serde(deserialize_with = "roomy")]
+    #[serde(deserialize_with = "size_limit")]
     pub limit: ByteSize,
     #[serde(deserialize_with = "duration")]
     pub abandon_after: Duration,
@@ -85,22 +85,29 @@ const DAY: Duration = Duration::from_secs(24 * 3600);
 
 impl Default for Config {
     fn default() -> Self {
-        let (socket, data_dir, idle_exit, memory, disk, limits, upkeep) = Default::default();
-        Self { socket, data_dir, idle_exit, log: LevelFilter::INFO, memory, disk, limits, upkeep }
+        Self {
+            socket: None,
+            data_dir: None,
+            idle_exit: None,
+            log: LevelFilter::INFO,
+            memory: Memory::default(),
+            disk: Disk::default(),
+            limits: Limits::default(),
+            upkeep: Upkeep::default(),
+        }
     }
 }
 
 impl Default for Memory {
     fn default() -> Self {
-        let [objects, memory_only, results, documents, block_cache, write_buffers] = [None; 6];
         Self {
             budget: ByteSize::mib(64),
-            objects,
-            memory_only,
-            results,
-            documents,
-            block_cache,
-            write_buffers,
+            objects: None,
+            memory_only: None,
+            results: None,
+            documents: None,
+            block_cache: None,
+            write_buffers: None,
         }
     }
 }
@@ -195,6 +202,7 @@ pub fn default_data_dir(system: bool) -> Result<PathBuf> {
     dir.context("there is no home folder to keep the caches in; pass --data-dir")
 }
 
+/// Puts an error into one line, with the number and the text of the line at fault.
 fn locate(error: &toml::de::Error, text: &str) -> anyhow::Error {
     let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
     let line = before.matches('\n').count();
@@ -220,16 +228,21 @@ fn optional_duration<'de, D: Deserializer<'de>>(
     duration(deserializer).map(Some)
 }
 
-fn roomy<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Error> {
-    let size =
-        Some(ByteSize::deserialize(deserializer)?).filter(|size| *size >= ByteSize::kib(256));
-    size.ok_or_else(|| D::Error::custom(r#"expected a size of at least 256KiB, such as "512MiB""#))
+fn size_limit<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Error> {
+    let size = ByteSize::deserialize(deserializer)?;
+    if size < ByteSize::kib(256) {
+        return Err(D::Error::custom(r#"expected a size of at least 256KiB, such as "512MiB""#));
+    }
+    Ok(size)
 }
 
 /// The listing of a full queue has to fit one message.
 fn queue_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Error> {
-    let size = Some(ByteSize::deserialize(deserializer)?).filter(|size| *size <= ByteSize::mib(24));
-    size.ok_or_else(|| D::Error::custom("expected a size of at most 24MiB"))
+    let size = ByteSize::deserialize(deserializer)?;
+    if size > ByteSize::mib(24) {
+        return Err(D::Error::custom("expected a size of at most 24MiB"));
+    }
+    Ok(size)
 }
 
 fn level<'de, D: Deserializer<'de>>(deserializer: D) -> Result<LevelFilter, D::Error> {

@@ -1,7 +1,8 @@
 //! The users whom the daemon serves.
 //!
 //! Locks are taken in this order: a user's disk trimming, a namespace's, a cache's state, its
-//! database. All other locks are held for a moment, and nothing is locked under them.
+//! database. Only the holder of a namespace's lock may lock two of its caches at once.
+//! All other locks are held for a moment, and nothing is locked under them.
 
 use std::collections::HashMap;
 use std::path::PathBuf;

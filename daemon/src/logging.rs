@@ -5,8 +5,8 @@ use std::io::Write;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::fmt::format::Writer;
-use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
-use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, FormattedFields};
+use tracing_subscriber::registry::{LookupSpan, Scope};
 
 pub fn start(level: LevelFilter) {
     let logs = tracing_subscriber::fmt()
@@ -53,6 +53,12 @@ where
             _ => 7,
         };
         write!(out, "<{priority}>")?;
+        for span in context.event_scope().into_iter().flat_map(Scope::from_root) {
+            let extensions = span.extensions();
+            let fields =
+                extensions.get::<FormattedFields<N>>().map_or("", |fields| fields.as_str());
+            write!(out, "{}{{{fields}}}: ", span.name())?;
+        }
         context.format_fields(out.by_ref(), event)?;
         writeln!(out)
     }

@@ -105,7 +105,13 @@ fn main() -> ExitCode {
             }
         }
     };
-    outcome.inspect_err(logging::fatal).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            logging::fatal(&error);
+            ExitCode::FAILURE
+        }
+    }
 }
 
 fn start(args: Args, config: Config) -> Result<()> {

@@ -97,7 +97,9 @@ impl CrashCount {
         let counted =
             Crashes { count: crashes.count.saturating_add(1), last_start_ms: storage::now_ms() };
         // It is not synced: a start must be quick, and a power cut is no crash.
-        serde_json::to_vec(&counted).map(|bytes| fs::write(&this.0, bytes)).ok();
+        if let Ok(bytes) = serde_json::to_vec(&counted) {
+            fs::write(&this.0, bytes).ok();
+        }
 
         let once_stable = this.clone();
         tokio::spawn(async move {
@@ -113,9 +115,8 @@ impl CrashCount {
 }
 
 fn pause_after(crashes: u32) -> Duration {
-    let doublings = crashes.checked_sub(FREE_CRASHES + 1);
-    doublings
-        .map_or(Duration::ZERO, |n| Duration::from_secs(2_u64.saturating_pow(n)).min(LONGEST_PAUSE))
+    let Some(doublings) = crashes.checked_sub(FREE_CRASHES + 1) else { return Duration::ZERO };
+    Duration::from_secs(2_u64.saturating_pow(doublings)).min(LONGEST_PAUSE)
 }
 
 fn can_replace(running: &Welcome) -> bool {

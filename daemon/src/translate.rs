@@ -6,7 +6,7 @@ use std::time::Duration;
 use gqlcache_engine as engine;
 use gqlcache_protocol::{
     Answer, Cause, Changed, EntryInfo, Error, ErrorKind, Get, Invalidate, Json, OperationKind,
-    Reason, Status, Written,
+    Reason, Status,
 };
 
 pub fn error(error: engine::Error) -> Error {
@@ -107,17 +107,6 @@ pub fn reason(unsaved: engine::Unsaved) -> Reason {
         engine::Unsaved::Policy => Reason::Policy,
         engine::Unsaved::Storage => Reason::Storage,
         engine::Unsaved::Superseded => Reason::Superseded,
-    }
-}
-
-/// Staying in memory is the default for these writes, and needs no reason.
-pub fn written(engine::Stored { unsaved, warnings }: engine::Stored) -> Written {
-    let reason = unsaved.map(reason).filter(|reason| *reason != Reason::NotRequested);
-    Written {
-        stored: reason != Some(Reason::Superseded),
-        persisted: unsaved.is_none(),
-        reason,
-        warnings,
     }
 }
 

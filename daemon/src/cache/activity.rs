@@ -7,6 +7,8 @@ use foldhash::HashMap;
 use gqlcache_engine::{Key, Text};
 use gqlcache_protocol::{Activity, Counters, Stats};
 
+use crate::storage;
+
 const MOST_EVENTS: usize = 500;
 /// Further operations, and further apps, are counted together.
 const MOST_NAMES: usize = 256;
@@ -52,7 +54,7 @@ impl Event {
 
     pub fn describe(&self, at: SystemTime, namespace: &str, version: &str) -> Activity {
         Activity {
-            at_ms: at.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis() as u64,
+            at_ms: storage::unix_millis(at),
             namespace: namespace.to_owned(),
             version: version.to_owned(),
             app: self.app.to_string(),
@@ -68,9 +70,11 @@ impl Event {
 
 impl ActivityLog {
     pub fn record(&mut self, at: SystemTime, mut event: Event) {
-        // A GraphQL name is ASCII, so it can be cut anywhere.
-        event.operation =
-            event.operation.map(|name| name.get(..LONGEST_NAME).map_or(name.clone(), Text::from));
+        if let Some(name) = &mut event.operation
+            && let Some(start) = name.get(..LONGEST_NAME)
+        {
+            *name = start.into();
+        }
         if matches!(event.kind, "hit" | "stale" | "miss" | "put" | "skipped") {
             let operation = event.operation.clone().unwrap_or(Text::new_static("(anonymous)"));
             self.total.count(&event);
@@ -135,22 +139,27 @@ impl Counts {
 
     fn counters(&self, name: &str) -> Counters {
         let Self { hits, stale, misses, puts, .. } = *self;
-        let percentile = |percent: u64| {
-            let (rank, mut seen) = (((hits + stale + misses) * percent).div_ceil(100), 0);
-            let reaches_rank = |(_, count): &(&u64, &u64)| {
-                seen += **count;
-                seen >= rank
-            };
-            self.latencies.iter().find(reaches_rank).map_or(0, |(micros, _)| *micros)
-        };
         Counters {
             name: name.to_owned(),
             hits,
             stale,
             misses,
             puts,
-            p50_us: percentile(50),
-            p99_us: percentile(99),
+            p50_us: self.percentile(50),
+            p99_us: self.percentile(99),
         }
+    }
+
+    /// The microseconds within which `percent` of the `get`s were answered.
+    fn percentile(&self, percent: u64) -> u64 {
+        let rank = ((self.hits + self.stale + self.misses) * percent).div_ceil(100);
+        let mut seen = 0;
+        for (micros, count) in &self.latencies {
+            seen += count;
+            if seen >= rank {
+                return *micros;
+            }
+        }
+        0
     }
 }

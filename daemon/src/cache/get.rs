@@ -22,12 +22,15 @@ impl OpenCache {
         }
         let (began, epoch) = (Instant::now(), self.epoch());
         let found = self.results.get(&translate::lookup(get))?;
-        let answer = Some(translate::answer(&found, get.max_age_ms, epoch))
-            .filter(|answer| answer.status == Status::Hit)?;
+        let answer = translate::answer(&found, get.max_age_ms, epoch);
+        if answer.status != Status::Hit {
+            return None;
+        }
         self.record_get(client, get, found, answer.status, began);
         Some(answer)
     }
 
+    /// Looks a query up, and gives a lease if the request asks for one and may have it.
     pub fn answer(
         &self,
         state: &mut State,
@@ -39,31 +42,33 @@ impl OpenCache {
             if client.inspects { state.engine.peek(&lookup) } else { state.engine.get(&lookup) }?;
         let mut answer = translate::answer(&found, get.max_age_ms, self.epoch());
 
-        let leased = match (found.key, get.lease, answer.status) {
-            (_, None, _) | (_, Some(LeaseMode::OnMiss), Status::Hit) => None,
-            (Some(key), Some(LeaseMode::OnMiss), Status::Miss) if state.leases.is_out(key) => {
-                return Ok(Progress::MustWait(key));
-            }
-            (key, Some(LeaseMode::OnMiss), _) => key.filter(|key| !state.leases.is_out(*key)),
-            (key, Some(LeaseMode::Always), _) => key,
+        let is_being_fetched = found.key.is_some_and(|key| state.leases.is_out(key));
+        let gets_lease = match get.lease {
+            None => false,
+            Some(LeaseMode::Always) => true,
+            Some(LeaseMode::OnMiss) => answer.status != Status::Hit && !is_being_fetched,
         };
+        let must_wait = get.lease == Some(LeaseMode::OnMiss)
+            && answer.status == Status::Miss
+            && is_being_fetched;
+        if must_wait && let Some(key) = found.key {
+            return Ok(Progress::MustWait(key));
+        }
+
+        let leased = found.key.filter(|_| gets_lease);
         if leased.is_some() || answer.status != Status::Hit {
             let source = Source::Operation(lookup.query, lookup.operation_name);
             let operation = state.engine.operation(source, lookup.variables)?;
             answer.document = get.document.then(|| operation.document().outgoing()).flatten();
             let is_query = operation.document().kind() == engine::OperationKind::Query;
             if is_query && answer.status != Status::Hit && !client.inspects {
-                state.unanswered.note(&operation);
+                state.recent_misses.note(&operation);
             }
         }
         if let Some(key) = leased {
             let (context, given) = (self.context(), state.engine.stamp());
-            state.leases.give(
-                key,
-                client.id,
-                given,
-                Instant::now() + context.config.limits.lease_timeout,
-            );
+            let deadline = Instant::now() + context.config.limits.lease_timeout;
+            state.leases.give(key, client.id, given, deadline);
             answer.lease = Some(leases::token(context.instance, given));
         }
         if !client.inspects {
@@ -79,12 +84,19 @@ impl OpenCache {
             match self.answer(state, &waiter.client, &waiter.get) {
                 Ok(Progress::Answered(answer)) => waiter.finish(Ok(answer)),
                 Ok(Progress::MustWait(_)) => {
-                    return std::iter::once(waiter)
-                        .chain(waiters)
-                        .for_each(|waiter| state.leases.wait(key, waiter));
+                    state.leases.wait(key, waiter);
+                    waiters.for_each(|later| state.leases.wait(key, later));
+                    return;
                 }
                 Err(error) => waiter.finish(Err(translate::error(error))),
             }
+        }
+    }
+
+    /// Passes on the leases that have timed out.
+    pub fn end_overdue_leases(&self, state: &mut State) {
+        while let Some(key) = state.leases.end_overdue(Instant::now()) {
+            self.wake(state, key);
         }
     }
 

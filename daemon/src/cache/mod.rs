@@ -3,15 +3,17 @@
 //! A cache is handed what it needs. It knows neither its user nor the daemon.
 
 mod get;
-mod open_cache;
 mod policies;
-mod unanswered;
+
+mod open_cache;
 
 mod activity;
-mod client;
 pub mod leases;
 mod monitors;
 mod queued_layers;
+mod recent_misses;
+
+mod client;
 
 pub use activity::Event;
 pub use client::Client;

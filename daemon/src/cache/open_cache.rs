@@ -14,7 +14,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::activity::{ActivityLog, Event};
 use super::leases::Leases;
 use super::queued_layers::QueuedLayers;
-use super::unanswered::Unanswered;
+use super::recent_misses::RecentMisses;
 use super::{Client, Monitors};
 use crate::budget::{DiskUsage, Gauge};
 use crate::context::{Context, Timer};
@@ -56,7 +56,7 @@ pub struct State {
     pub engine: engine::Cache,
     pub leases: Leases,
     pub queued_layers: QueuedLayers,
-    pub unanswered: Unanswered,
+    pub recent_misses: RecentMisses,
     /// Who follows each watch of the engine, by the client's id and its number for the watch.
     pub watchers: HashMap<WatchId, HashMap<(u64, u64), Arc<Mailbox>>>,
     timer: Option<Timer>,
@@ -102,7 +102,7 @@ impl OpenCache {
                 engine,
                 leases: Leases::default(),
                 queued_layers: QueuedLayers::default(),
-                unanswered: Unanswered::default(),
+                recent_misses: RecentMisses::default(),
                 watchers: HashMap::new(),
                 timer: None,
             }),
@@ -149,7 +149,7 @@ impl OpenCache {
         // The finished results are gone by now, so no warm hit can pair old data with the new epoch.
         self.epoch.store(epoch, SeqCst);
         *self.activity.lock() = ActivityLog::default();
-        state.unanswered = Unanswered::default();
+        state.recent_misses = RecentMisses::default();
     }
 
     /// Tells every client but `purger` of the purge, and then of what it did to their requests.
@@ -205,6 +205,7 @@ impl OpenCache {
     pub fn record(&self, event: Event) {
         tracing::debug!(
             event = event.kind,
+            operation = event.operation.as_deref(),
             key = event.key.map(tracing::field::display),
             detail = event.detail.as_deref(),
             micros = event.latency.as_micros(),
@@ -234,9 +235,7 @@ impl OpenCache {
             state.queued_layers.rewrite(&mut state.engine);
             self.recoveries.fetch_add(1, Relaxed);
         }
-        while let Some(key) = state.leases.end_overdue(Instant::now()) {
-            self.wake(state, key);
-        }
+        self.end_overdue_leases(state);
         notify_watchers(state);
         self.last_removal.store(state.engine.last_removal().0, SeqCst);
         self.gauge.set(state.engine.usage());

@@ -41,6 +41,8 @@ impl OpenCache {
     fn set_policies(&self, state: &mut State, policies: Policies) -> Result<(), Error> {
         let json = Json::from_text(policies.to_json());
         state.engine.add_policies(Arc::new(policies)).map_err(translate::error)?;
+        // If this fails, so does saving the policies, which then waits for the disk to work again.
+        self.database.sync_point().wait().ok();
         let (namespace, version) = (self.namespace.clone(), self.version.clone());
         self.database.set_manifest(Manifest { namespace, version, policies: json });
         state.queued_layers.rewrite(&mut state.engine);

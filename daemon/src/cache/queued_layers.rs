@@ -41,13 +41,14 @@ impl QueuedLayers {
         wanted: impl Iterator<Item = (&'a str, &'a Arc<Mutation>)>,
     ) {
         let mut wanted = wanted.peekable();
-        self.shown.retain(|(id, shown)| {
-            let stays = wanted.next_if(|(_, mutation)| Arc::ptr_eq(mutation, shown)).is_some();
-            if !stays {
-                engine.remove_layer(&layer(id));
-            }
-            stays
-        });
+        let is_outdated = |(_, shown): &mut (String, Arc<Mutation>)| {
+            wanted.next_if(|(_, mutation)| Arc::ptr_eq(mutation, shown)).is_none()
+        };
+        let outdated: Vec<_> = self.shown.extract_if(.., is_outdated).collect();
+        // From the top down, since each removal makes the layers above it apply their effects again.
+        for (id, _) in outdated.iter().rev() {
+            engine.remove_layer(&layer(id));
+        }
         for (id, mutation) in wanted {
             // The mutation is still sent, and the next change to the queue tries this again.
             if self.push(engine, id, mutation).is_err() {

@@ -8,7 +8,7 @@ use gqlcache_protocol::Json;
 
 use super::response::own_error;
 use super::temp_ids;
-use crate::storage::{FileName, Mutation, QueueDir, RealIds, Record};
+use crate::storage::{FileName, Mutation, QueueDir, QueueFile, RealIds};
 
 pub struct Items {
     pub dir: QueueDir,
@@ -47,13 +47,13 @@ impl Items {
     /// Reads the files, and finishes a change that was interrupted.
     pub fn read(&mut self) -> io::Result<()> {
         let mut ended = Vec::new();
-        let records = self.dir.read()?;
+        let contents = self.dir.read()?;
         self.list.clear();
-        for (name, record) in records {
-            let is_damaged = record.is_none();
-            let mutation = match record {
-                Some(Record::Mutation(mutation)) => mutation,
-                Some(Record::Ended(real_ids)) => {
+        for (name, file) in contents {
+            let is_damaged = file.is_none();
+            let mutation = match file {
+                Some(QueueFile::Mutation(mutation)) => mutation,
+                Some(QueueFile::Ended(real_ids)) => {
                     ended.push((name, real_ids));
                     continue;
                 }
@@ -79,7 +79,7 @@ impl Items {
         let position = self.list.last().map_or(0, |last| last.name.position + 1);
         let name = FileName { position, id, attempts: 0 };
         self.change(|items| {
-            let written = items.dir.write(&name, &Record::Mutation(Mutation::clone(&mutation)));
+            let written = items.dir.write(&name, &QueueFile::Mutation(Mutation::clone(&mutation)));
             if written.is_err() {
                 // The app is told that it failed, so it must not be sent.
                 items.dir.remove(&name).ok();
@@ -113,7 +113,7 @@ impl Items {
             let name = items.list[at].name.clone();
             if has_dependents {
                 // This one write decides it. After a crash, the next start does the rest.
-                items.dir.write(&name, &Record::Ended(real_ids.clone()))?;
+                items.dir.write(&name, &QueueFile::Ended(real_ids.clone()))?;
                 items.pass_on(&name, real_ids)?;
             } else {
                 items.dir.remove(&name)?;
@@ -145,22 +145,15 @@ impl Items {
             let mutation = Arc::clone(&self.list[at].mutation);
             // From a mutation that declares the same id on, the id means that one's object.
             real_ids.retain(|id, _| !mutation.temp_ids.contains(id));
-            let used: Vec<_> =
-                real_ids.iter().filter(|(id, _)| temp_ids::uses(&mutation, id)).collect();
-            if used.is_empty() {
-                continue;
+            if let Some(replaced) = with_real_ids(&mutation, &real_ids) {
+                self.rewrite(at, replaced)?;
             }
-            let mut replaced = temp_ids::replace(&mutation, &real_ids);
-            if used.iter().any(|(_, real)| real.is_none()) {
-                replaced = unsendable(replaced, "it uses a temporary id that got no real one");
-            }
-            self.rewrite(at, replaced)?;
         }
         self.dir.remove(ended)
     }
 
     fn rewrite(&mut self, at: usize, mutation: Mutation) -> io::Result<()> {
-        self.dir.write(&self.list[at].name, &Record::Mutation(mutation.clone()))?;
+        self.dir.write(&self.list[at].name, &QueueFile::Mutation(mutation.clone()))?;
         self.list[at].mutation = Arc::new(mutation);
         Ok(())
     }
@@ -168,6 +161,20 @@ impl Items {
     fn change(&mut self, change: impl FnOnce(&mut Self) -> io::Result<()>) -> io::Result<()> {
         change(self).inspect_err(|_| self.is_outdated = true)
     }
+}
+
+/// The mutation with real ids in place of the temporary ones that it uses. If one of those got no
+/// real id, it can never be sent. Returns `None` if it uses none.
+pub fn with_real_ids(mutation: &Mutation, real_ids: &RealIds) -> Option<Mutation> {
+    let used: Vec<_> = real_ids.iter().filter(|(id, _)| temp_ids::uses(mutation, id)).collect();
+    if used.is_empty() {
+        return None;
+    }
+    let replaced = temp_ids::replace(mutation, real_ids);
+    if used.iter().any(|(_, real)| real.is_none()) {
+        return Some(unsendable(replaced, "it uses a temporary id that got no real one"));
+    }
+    Some(replaced)
 }
 
 fn unsendable(mutation: Mutation, why: &str) -> Mutation {

@@ -8,6 +8,7 @@ mod claims;
 mod items;
 
 mod response;
+
 mod temp_ids;
 
 pub use claims::Claim;

@@ -11,7 +11,7 @@ use gqlcache_protocol::{
 };
 
 use super::claims::{Claim, Claims};
-use super::items::{Item, Items};
+use super::items::{Item, Items, with_real_ids};
 use super::response::Response;
 use super::temp_ids;
 use crate::config::Limits;
@@ -69,17 +69,9 @@ impl Queue {
         Ok(())
     }
 
-    /// Gives a mutation the real ids that are known already, and checks that there is room for it.
-    pub fn admit(&self, mut mutation: Mutation, limits: &Limits) -> Result<Arc<Mutation>> {
-        let declared: HashSet<_> = self.mutations().flat_map(|queued| &queued.temp_ids).collect();
-        for (_, real_ids) in self.recent_ids.iter().filter(|(at, _)| at.elapsed() < RECENT) {
-            let applies = |id: &String| !declared.contains(id) && temp_ids::uses(&mutation, id);
-            let mut real_ids = real_ids.clone();
-            real_ids.retain(|id, _| applies(id));
-            if !real_ids.is_empty() {
-                mutation = temp_ids::replace(&mutation, &real_ids);
-            }
-        }
+    /// Works out what a new mutation's temporary ids mean, and checks that there is room for it.
+    pub fn admit(&self, mutation: Mutation, limits: &Limits) -> Result<Arc<Mutation>> {
+        let mutation = self.resolve_ids(mutation);
         let too_large = |limit: String| {
             Err(Error::new(ErrorKind::TooLarge, format!("the queue is at its limit of {limit}")))
         };
@@ -146,11 +138,8 @@ impl Queue {
     ) -> Result<Option<MutationOutcome>> {
         let Some(claim) = self.claims.find(lease) else { return Ok(None) };
         let id = claim.id.clone();
-        let is_with_another = self
-            .claims
-            .current
-            .as_ref()
-            .is_some_and(|other| other.id == id && other.lease != lease);
+        let current = self.claims.current.as_ref();
+        let is_with_another = current.is_some_and(|other| other.id == id && other.lease != lease);
         let waiting = self.items.position(&id).filter(|at| !self.items.list[*at].has_failed());
         let Some(at) = waiting.filter(|_| !is_with_another) else {
             self.end_claim_if(|claim| claim.lease == lease);
@@ -253,6 +242,20 @@ impl Queue {
         Some(News { completed: self.completed.take()?, counts: self.counts() })
     }
 
+    fn resolve_ids(&self, mut mutation: Mutation) -> Mutation {
+        let declared: HashSet<_> = self.mutations().flat_map(|queued| &queued.temp_ids).collect();
+        // To send a queued mutation's id is to mean that one's object, even if it is declared again.
+        let variables = &mutation.variables;
+        mutation.temp_ids.retain(|id| !(declared.contains(id) && temp_ids::is_in(variables, id)));
+
+        for (_, real_ids) in self.recent_ids.iter().filter(|(at, _)| at.elapsed() < RECENT) {
+            let mut real_ids = real_ids.clone();
+            real_ids.retain(|id, _| !declared.contains(id));
+            mutation = with_real_ids(&mutation, &real_ids).unwrap_or(mutation);
+        }
+        mutation
+    }
+
     fn mutations(&self) -> impl Iterator<Item = &Mutation> {
         self.items.list.iter().map(|item| &*item.mutation)
     }
@@ -293,10 +296,12 @@ impl Queue {
 
     fn describe(&self, item: &Item) -> QueuedMutation {
         let (name, mutation) = (&item.name, &item.mutation);
-        let state = match item.has_failed() {
-            true => MutationState::Failed,
-            false if self.claims.is_claimed(&name.id) => MutationState::Claimed,
-            false => MutationState::Waiting,
+        let state = if item.has_failed() {
+            MutationState::Failed
+        } else if self.claims.is_claimed(&name.id) {
+            MutationState::Claimed
+        } else {
+            MutationState::Waiting
         };
         let age_ms =
             if item.is_damaged { 0 } else { now_ms().saturating_sub(mutation.queued_at_ms) };

@@ -10,10 +10,14 @@ use crate::storage::{Mutation, RealIds};
 
 /// Whether a mutation mentions `id`, and means an earlier mutation's by it.
 pub fn uses(mutation: &Mutation, id: &str) -> bool {
-    let mentions = |json: &Json| string_values(json.as_str()).any(|(_, value)| value == id);
-    !mutation.temp_ids.iter().any(|own| own == id)
-        && (mentions(&mutation.variables)
-            || mutation.optimistic_data.as_ref().is_some_and(mentions))
+    let is_own = mutation.temp_ids.iter().any(|own| own == id);
+    let mut texts = [&mutation.variables].into_iter().chain(&mutation.optimistic_data);
+    !is_own && texts.any(|json| is_in(json, id))
+}
+
+/// Whether `id` is one of the strings in `json`, at any depth.
+pub fn is_in(json: &Json, id: &str) -> bool {
+    string_values(json.as_str()).any(|(_, value)| value == id)
 }
 
 /// The mutation with real ids in place of other mutations' temporary ones.

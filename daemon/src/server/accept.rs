@@ -10,12 +10,15 @@ use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use super::connection::Connection;
-use crate::context::RELEASE;
+use crate::context::{Mode, RELEASE};
 use crate::daemon::Daemon;
 use crate::mailbox::Mailbox;
 use crate::platform::{self, Listener, Peer, Stream};
 use crate::session::Session;
 use crate::upkeep::Upkeep;
+
+/// Short enough that systemd is still retrying a service which found the data folder in use.
+const SOCKET_CHECK_INTERVAL: Duration = Duration::from_secs(2);
 
 /// While this many clients are being told why they are turned away, further ones are only closed.
 static REFUSALS: Semaphore = Semaphore::const_new(64);
@@ -33,12 +36,17 @@ pub async fn serve(
 
     let mut connections = Connections::default();
     let mut stop = pin!(stop);
+    let mut displaced = Box::pin(displacement(&listener, context.mode));
     loop {
         let idle_exit = context.config.idle_exit.filter(|_| connections.tasks.is_empty());
         tokio::select! {
             biased;
             () = &mut stop => break,
             () = context.stop_requested.notified() => break,
+            () = &mut displaced => {
+                tracing::info!("the socket has been removed or replaced");
+                break;
+            }
             Some(_) = connections.tasks.join_next() => {}
             accepted = listener.accept() => match accepted {
                 Ok((stream, peer)) => connections.add(daemon, stream, peer),
@@ -56,6 +64,7 @@ pub async fn serve(
     }
 
     platform::tell_service_manager_stopping();
+    drop(displaced);
     drop(listener);
     context.stop();
     upkeep.interrupt();
@@ -64,6 +73,17 @@ pub async fn serve(
     daemon.caches().iter().for_each(|cache| cache.close_database());
     tracing::info!("stopped");
     Ok(())
+}
+
+/// Resolves when a daemon that an app started has lost its socket: to the end of a login session, or
+/// to a service that was installed since. It must then free the data folder for the next daemon.
+async fn displacement(listener: &Listener, mode: Mode) {
+    if mode != Mode::OnDemand {
+        return std::future::pending().await;
+    }
+    while !listener.is_displaced() {
+        sleep(SOCKET_CHECK_INTERVAL).await;
+    }
 }
 
 #[derive(Default)]
@@ -76,8 +96,12 @@ impl Connections {
     fn add(&mut self, daemon: &Arc<Daemon>, stream: Stream, peer: Peer) {
         let mailbox = Arc::new(Mailbox::default());
         let session = Session::admit(daemon, peer, &mailbox);
-        let Ok(refusal) = session.is_err().then(|| REFUSALS.try_acquire()).transpose() else {
-            return;
+        let refusal = match session {
+            Ok(_) => None,
+            Err(_) => match REFUSALS.try_acquire() {
+                Ok(permit) => Some(permit),
+                Err(_) => return,
+            },
         };
         self.mailboxes.retain(|mailbox| mailbox.strong_count() > 0);
         self.mailboxes.push(Arc::downgrade(&mailbox));

@@ -115,8 +115,8 @@ impl Codec {
                 }
             }
             Letter::WatchAgain { watch, cause } => {
-                let session = self.session.as_ref().ok();
-                if let Some(changed) = session.and_then(|session| session.watch_again(watch, cause))
+                if let Ok(session) = &self.session
+                    && let Some(changed) = session.watch_again(watch, cause)
                 {
                     self.notify(Notification::Changed(changed));
                 }
@@ -157,10 +157,15 @@ impl Codec {
         Some(GREETING_BYTES)
     }
 
+    /// Handles the first frame, if it is whole, and returns its length.
     fn frame(&mut self, input: &[u8]) -> Option<usize> {
-        let body = binary::next_frame(input)
-            .map_err(|error| self.give_up(Address::Frame(0), error))
-            .ok()??;
+        let body = match binary::next_frame(input) {
+            Ok(body) => body?,
+            Err(too_large) => {
+                self.give_up(Address::Frame(0), too_large);
+                return None;
+            }
+        };
         let (id, call) = binary::read_call(body);
         match call.and_then(Request::try_from) {
             Ok(request) => self.dispatch(Address::Frame(id), &request),
@@ -169,6 +174,7 @@ impl Codec {
         Some(PREFIX_BYTES + body.len())
     }
 
+    /// Handles the first line, if it is whole, and returns its length.
     fn line(&mut self, input: &[u8], searched: usize) -> Option<usize> {
         let end = memchr::memchr(b'\n', &input[searched..]).map(|at| searched + at);
         self.encoding = Some(Encoding::Lines { searched: end.map_or(input.len(), |_| 0) });
@@ -177,7 +183,8 @@ impl Codec {
             self.give_up(Address::Line(Json::default()), Error::new(ErrorKind::TooLarge, message));
             return None;
         }
-        let line = input[..end?].trim_ascii();
+        let end = end?;
+        let line = input[..end].trim_ascii();
         if !line.is_empty() {
             match jsonrpc::read_line(line) {
                 Line::Single(incoming) => self.incoming(*incoming, Address::Line),
@@ -190,7 +197,7 @@ impl Codec {
                 }
             }
         }
-        Some(end? + 1)
+        Some(end + 1)
     }
 
     fn incoming(&mut self, incoming: Incoming, address: impl FnOnce(Json) -> Address) {
@@ -283,6 +290,7 @@ impl Codec {
         }
     }
 
+    /// Sends an error after which nothing more is read.
     fn give_up(&mut self, address: Address, error: Error) {
         self.respond(address, Err(error));
         self.is_broken = true;

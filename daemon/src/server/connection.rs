@@ -16,7 +16,7 @@ use super::codec::Codec;
 use super::output::SPARE_BUFFER_BYTES;
 use crate::context::Context;
 use crate::mailbox::{Mailbox, Next};
-use crate::platform::{Interest, Peer, Stream, Waiter};
+use crate::platform::{Interest, Peer, Poller, Stream};
 use crate::session::Session;
 use crate::threads::{self, Place};
 
@@ -40,6 +40,7 @@ pub struct Connection {
     has_ended: bool,
     /// When to hang up on a client that is turned away.
     deadline: Option<Instant>,
+    /// How long it keeps its thread while the client is silent.
     stay: Duration,
     span: tracing::Span,
 }
@@ -133,15 +134,13 @@ impl Connection {
     }
 
     fn stay_on_thread(&mut self) {
-        // Without descriptors for a waiter, the task can do the waiting.
-        let Ok(waiter) = Waiter::new() else { return };
-        self.mailbox.set_waker(Some(waiter.waker()));
+        // Without descriptors for a poller, the task can do the waiting.
+        let Ok(poller) = Poller::new() else { return };
+        self.mailbox.set_waker(Some(poller.waker()));
         loop {
             self.exchange();
-            let interest = self.interest();
-            if self.is_over()
-                || !waiter.wait(&mut self.stream, interest, self.stay).unwrap_or(false)
-            {
+            let (interest, stay) = (self.interest(), self.stay);
+            if self.is_over() || !poller.wait(&mut self.stream, interest, stay).unwrap_or(false) {
                 return self.mailbox.set_waker(None);
             }
             self.receive();

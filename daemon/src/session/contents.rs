@@ -8,7 +8,7 @@ use gqlcache_protocol::*;
 use super::Result;
 use super::opened::Opened;
 use crate::storage::QueueDir;
-use crate::translate;
+use crate::translate::{self, millis};
 
 /// How many of the engine's steps make a page of a listing.
 const STEPS: usize = 8;
@@ -28,6 +28,51 @@ impl Opened {
             queue_bytes,
             found.other_bytes,
         ))
+    }
+
+    pub fn entries(&self, list: &ListEntries) -> Result<EntryList> {
+        let prefix = list.key_prefix.as_deref().unwrap_or("").to_ascii_lowercase();
+        let is_wanted = |entry: &EntryInfo| {
+            let is_named =
+                list.operation_name.is_none() || entry.operation_name == list.operation_name;
+            is_named && entry.key.starts_with(&prefix)
+        };
+        let matches_may_follow = |key: &engine::Key| {
+            key.to_string().get(..prefix.len()).is_some_and(|start| *start <= *prefix)
+        };
+        let mut after = match &list.cursor {
+            Some(cursor) => Some(cursor.parse().map_err(translate::error)?),
+            None => key_before(&prefix),
+        };
+        let mut entries = Vec::new();
+        for _ in 0..STEPS {
+            let (step, last) = self.with(|cache| cache.entries(after, list.holds.as_deref()))?;
+            entries.extend(step.iter().map(translate::entry).filter(is_wanted));
+            after = last.filter(matches_may_follow);
+            if after.is_none() {
+                break;
+            }
+        }
+        Ok(EntryList { entries, cursor: after.map(|key| key.to_string()) })
+    }
+
+    pub fn entry(&self, GetEntry { key }: &GetEntry) -> Result<EntrySource> {
+        let source = self.with(|cache| cache.entry_source(key.parse()?))?;
+        let (query, variables) =
+            source.ok_or_else(|| Error::invalid_request(format!("no entry has the key {key}")))?;
+        Ok(EntrySource { query, variables: Json::from_text(variables.as_str()) })
+    }
+
+    pub fn object(&self, GetObject { id }: &GetObject) -> Result<ObjectReport> {
+        let (fields, evicted) = self.with(|cache| cache.object(id))?;
+        let fields = fields.into_iter().map(|field| FieldInfo {
+            name: field.name.to_string(),
+            value: Json::from_text(field.value),
+            age_ms: millis(field.age),
+            expires_in_ms: field.expires_in_ms,
+            persisted: field.is_saved,
+        });
+        Ok(ObjectReport { fields: fields.collect(), evicted })
     }
 
     pub fn objects(&self, list: &ListObjects) -> Result<ObjectList> {
@@ -61,21 +106,9 @@ impl Opened {
     ) -> Result<EntryStatuses> {
         let mut statuses = BTreeMap::new();
         for key in keys {
-            let answer = self.with(|cache| {
-                let Some((query, variables)) = cache.entry_source(key.parse()?)? else {
-                    return Ok(None);
-                };
-                cache
-                    .peek(&engine::Lookup {
-                        query: &query,
-                        variables: Some(&variables),
-                        ..Default::default()
-                    })
-                    .map(Some)
-            })?;
-            statuses.extend(
-                answer.map(|answer| (key.clone(), translate::answer(&answer, None, 0).status)),
-            );
+            if let Some(found) = self.step(|cache| peek_entry(cache, key))? {
+                statuses.insert(key.clone(), translate::answer(&found, None, 0).status);
+            }
         }
         Ok(EntryStatuses::new(statuses))
     }
@@ -93,13 +126,13 @@ impl Opened {
         &self,
         GetRecentRequest { key, .. }: &GetRecentRequest,
     ) -> Result<RecentRequest> {
-        self.cache.with(|state| match state.unanswered.find(&key.to_ascii_lowercase())[..] {
+        self.cache.with(|state| match state.recent_misses.find(&key.to_ascii_lowercase())[..] {
             [query] => {
                 let mut request = RecentRequest::new(
                     query.document.clone(),
                     Json::from_text(query.variables.as_str()),
                 );
-                request.not_stored = query.not_stored.map(str::to_owned);
+                request.not_stored.clone_from(&query.not_stored);
                 Ok(request)
             }
             [] => Err(Error::invalid_request(format!("no recent request has the key {key:.40?}"))),
@@ -109,6 +142,7 @@ impl Opened {
         })
     }
 
+    /// Joins the records of some steps, and returns the cursor at which the next page goes on.
     fn page(
         &self,
         cursor: &Option<String>,
@@ -133,7 +167,7 @@ impl Opened {
     ) -> Result<u64> {
         let (mut total, mut after) = (0, None);
         loop {
-            let (count, last) = self.with(|cache| step(cache, after))?;
+            let (count, last) = self.step(|cache| step(cache, after))?;
             total += count;
             after = last;
             if after.is_none() {
@@ -141,6 +175,20 @@ impl Opened {
             }
         }
     }
+}
+
+/// What `get` would give for the query behind an entry. Returns `None` if there is no such entry.
+fn peek_entry(cache: &mut Cache, key: &str) -> engine::Result<Option<engine::Answer>> {
+    let Some((query, variables)) = cache.entry_source(key.parse()?)? else { return Ok(None) };
+    let lookup =
+        engine::Lookup { query: &query, variables: Some(&variables), ..Default::default() };
+    cache.peek(&lookup).map(Some)
+}
+
+/// The last key that sorts before all those that start with `prefix`.
+fn key_before(prefix: &str) -> Option<engine::Key> {
+    let first = u128::from_str_radix(&format!("{prefix:0<32}"), 16).ok()?;
+    format!("{:032x}", first.checked_sub(1)?).parse().ok()
 }
 
 fn largest_first(uses: BTreeMap<Text, engine::SpaceUse>) -> Vec<SpaceUse> {

@@ -1,5 +1,7 @@
 //! Putting into words why a query hits, is stale or misses.
 
+use std::time::Duration;
+
 use gqlcache_engine::{self as engine, MissCause, Operation, ProblemKind, Route, Source};
 use gqlcache_protocol::{Difference, Explain, Explanation, Nearest, Problem, Status};
 
@@ -7,15 +9,28 @@ use super::Result;
 use super::opened::Opened;
 use crate::translate::{self, text};
 
+const SAME_VARIABLES: &str = "If the nearest entry is the one meant, pass the same variables. \
+    An absent variable and null differ.";
+const KEEP_PAGES: &str = "Pages stay in memory, and a restart loses them. To keep them, open with \
+    pagination \"first_page\" or \"persist\", or put with persist: true.";
+const KEPT_APART: &str = "Values are kept apart by the directives on their operation or fragment, \
+    and joined pages by their other arguments. List a directive that changes no value in the policy \
+    neutralDirectives, and say in keyArgs which arguments matter.";
+
+/// How far an entry is from a query. The fields are compared in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Distance {
+    has_other_selection: bool,
+    other_values: usize,
+    respelled_values: usize,
+    age: Duration,
+}
+
 impl Opened {
     pub fn explain(&self, explain: &Explain) -> Result<Explanation> {
-        let (operation, found) = self.with(|cache| {
-            let operation = cache.operation(
-                Source::Operation(&explain.query, explain.operation_name.as_deref()),
-                text(&explain.variables),
-            )?;
-            cache.explain(&operation).map(|found| (operation, found))
-        })?;
+        let source = Source::Operation(&explain.query, explain.operation_name.as_deref());
+        let operation = self.with(|cache| cache.operation(source, text(&explain.variables)))?;
+        let found = self.with(|cache| cache.explain(&operation))?;
         let status = translate::answer(&found.answer, explain.max_age_ms, 0).status;
         let nearest = if found.entry.is_none() && status != Status::Hit {
             self.nearest(&operation)?
@@ -27,28 +42,13 @@ impl Opened {
         let mut advice = Vec::new();
         if status != Status::Hit {
             if nearest.as_ref().is_some_and(|nearest| nearest.same_selection) {
-                advice.push("If the nearest entry is the one meant, pass the same variables. An absent variable and null differ.");
+                advice.push(SAME_VARIABLES.to_owned());
             }
             if pagination.is_some() && found.entry.is_none() {
-                advice.push(r#"Pages stay in memory, and a restart loses them. To keep them, open with pagination "first_page" or "persist", or put with persist: true."#);
+                advice.push(KEEP_PAGES.to_owned());
             }
-            advice.extend(self.cache.with(|state| {
-                state.unanswered.find(&operation.key().to_string()).pop()?.not_stored
-            }));
-            let is_kept_apart = |problem: &engine::Problem| {
-                problem.kind == ProblemKind::Missing && problem.detail.contains(" @")
-            };
-            if found.problems.iter().any(is_kept_apart) {
-                advice.push("Values are kept apart by the directives on their operation or fragment, and joined pages by their other arguments. List a directive that changes no value in the policy neutralDirectives, and say in keyArgs which arguments matter.");
-            }
-            let kinds = found.problems.iter().map(|problem| problem.kind);
-            for remedy in
-                kinds.chain(has_expired(&found).then_some(ProblemKind::Expired)).map(remedy)
-            {
-                if !advice.contains(&remedy) {
-                    advice.push(remedy);
-                }
-            }
+            advice.extend(self.why_not_stored(&operation));
+            advice.extend(remedies(&found).into_iter().map(str::to_owned));
         }
         let problem = |problem: &engine::Problem| Problem {
             path: problem.path.clone(),
@@ -61,7 +61,7 @@ impl Opened {
             status,
             summary: summary(&operation, &found, status).to_owned(),
             problems: found.problems.iter().map(problem).collect(),
-            advice: advice.into_iter().map(str::to_owned).collect(),
+            advice,
             operation_name: operation.document().name().map(str::to_owned),
             pagination: pagination.map(|page| page.rule),
             entry: found.entry.as_ref().map(translate::entry),
@@ -69,31 +69,22 @@ impl Opened {
         })
     }
 
+    fn why_not_stored(&self, operation: &Operation) -> Option<String> {
+        self.cache.with(|state| state.recent_misses.get(operation.key())?.not_stored.clone())
+    }
+
     /// The entry with the same selection, or failing that the same name, whose variables differ least.
     fn nearest(&self, operation: &Operation) -> Result<Option<Nearest>> {
         let name = operation.document().name();
+        let is_related = |entry: &engine::EntryInfo| {
+            entry.selection == operation.selection()
+                || (name.is_some() && entry.operation.as_deref() == name)
+        };
         let (mut best, mut after) = (None, None);
         loop {
             let (step, last) = self.with(|cache| cache.entries(after, None))?;
-            let is_kin = |entry: &engine::EntryInfo| {
-                entry.selection == operation.selection()
-                    || (name.is_some() && entry.operation.as_deref() == name)
-            };
-            let ranked = step.into_iter().filter(is_kin).map(|entry| {
-                let variances = entry.variances(operation);
-                let respelled = variances.iter().filter(|variance| is_respelled(variance)).count();
-                (
-                    (
-                        entry.selection != operation.selection(),
-                        variances.len() - respelled,
-                        respelled,
-                        entry.age,
-                    ),
-                    entry,
-                    variances,
-                )
-            });
-            best = best.into_iter().chain(ranked).min_by_key(|(rank, ..)| *rank);
+            let candidates = best.into_iter().chain(step.into_iter().filter(is_related));
+            best = candidates.min_by_key(|entry| distance(entry, operation));
             after = last;
             if after.is_none() {
                 break;
@@ -104,11 +95,22 @@ impl Opened {
             asked,
             stored,
         };
-        Ok(best.map(|((other_selection, ..), entry, variances)| Nearest {
+        Ok(best.map(|entry| Nearest {
             entry: translate::entry(&entry),
-            same_selection: !other_selection,
-            differences: variances.into_iter().map(difference).collect(),
+            same_selection: entry.selection == operation.selection(),
+            differences: entry.variances(operation).into_iter().map(difference).collect(),
         }))
+    }
+}
+
+fn distance(entry: &engine::EntryInfo, operation: &Operation) -> Distance {
+    let variances = entry.variances(operation);
+    let respelled_values = variances.iter().filter(|variance| is_respelled(variance)).count();
+    Distance {
+        has_other_selection: entry.selection != operation.selection(),
+        other_values: variances.len() - respelled_values,
+        respelled_values,
+        age: entry.age,
     }
 }
 
@@ -119,8 +121,24 @@ fn is_respelled(variance: &engine::Variance) -> bool {
     asked == stored
 }
 
-fn has_expired(found: &engine::Explanation) -> bool {
-    found.entry.as_ref().is_some_and(|entry| entry.expires_in_ms <= 0)
+/// What to do about the problems, each sentence once.
+fn remedies(found: &engine::Explanation) -> Vec<&'static str> {
+    let mut remedies = Vec::new();
+    // The store name of a field that is kept apart ends in a directive.
+    let is_kept_apart = |problem: &engine::Problem| {
+        problem.kind == ProblemKind::Missing && problem.detail.contains(" @")
+    };
+    if found.problems.iter().any(is_kept_apart) {
+        remedies.push(KEPT_APART);
+    }
+    let has_expired = found.entry.as_ref().is_some_and(|entry| entry.expires_in_ms <= 0);
+    let kinds = found.problems.iter().map(|problem| problem.kind);
+    for remedy in kinds.chain(has_expired.then_some(ProblemKind::Expired)).map(remedy) {
+        if !remedies.contains(&remedy) {
+            remedies.push(remedy);
+        }
+    }
+    remedies
 }
 
 fn summary(operation: &Operation, found: &engine::Explanation, status: Status) -> &'static str {

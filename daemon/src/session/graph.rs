@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use gqlcache_engine::{self as engine, Cache, Destination, Layer, Source, Unsaved};
+use gqlcache_engine::{self as engine, Cache, Destination, Layer, Source};
 use gqlcache_protocol::*;
 
 use super::Result;
 use super::opened::Opened;
-
+use super::outcomes::{evicted, modified, written};
 use crate::cache::Event;
-use crate::translate::{self, text};
+use crate::translate::text;
 
 /// Writes a query and a fragment alike, whose parameters differ only in naming the document.
 macro_rules! write_selection {
@@ -145,26 +145,10 @@ impl Opened {
     pub fn gc(&self) -> Result<Collected> {
         let began = Instant::now();
         let mut collection = self.cache.with(|state| state.engine.begin_gc());
-        while self.with(|cache| cache.continue_gc(&mut collection))? {}
+        while self.step(|cache| cache.continue_gc(&mut collection))? {}
         self.record(Event::new("gc", ""), began);
         let engine::Collected { removed, count } = collection.finish();
         Ok(Collected { removed, count })
-    }
-
-    pub fn extract(&self, extract: &Extract) -> Result<Snapshot> {
-        let page_bytes =
-            extract.page_bytes.map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX));
-        let (store, cursor) = self.with(|cache| {
-            cache.extract(extract.optimistic, extract.cursor.as_deref(), page_bytes)
-        })?;
-        Ok(Snapshot { store: Json::from_text(store), cursor })
-    }
-
-    pub fn restore(&self, Restore { store, persist, merge, epoch }: &Restore) -> Result<Written> {
-        self.write(*epoch, Event::new("write", "restore"), |cache| {
-            cache.restore(store.as_str(), *merge, *persist, self.lifetime)
-        })
-        .map(written)
     }
 
     pub fn remove_layer(&self, RemoveLayer { layer }: &RemoveLayer) -> Done {
@@ -172,36 +156,6 @@ impl Opened {
             state.engine.remove_layer(&Layer { owner: self.client.id, name: layer.clone() })
         });
         Done {}
-    }
-}
-
-/// The result of a write. `None` stands for one that was superseded.
-pub fn written(stored: Option<engine::Stored>) -> Written {
-    translate::written(
-        stored
-            .unwrap_or(engine::Stored { unsaved: Some(Unsaved::Superseded), warnings: Vec::new() }),
-    )
-}
-
-/// As [`written`], for a write that reaches the disk or fails.
-pub fn done(outcome: Option<()>) -> Written {
-    written(outcome.map(|()| engine::Stored::default()))
-}
-
-pub fn evicted(was_there: Option<bool>) -> Evicted {
-    let Written { stored, reason, .. } = done(was_there.map(drop));
-    Evicted { evicted: was_there == Some(true), stored, reason }
-}
-
-fn modified(outcome: Option<engine::Modified>) -> Modified {
-    let stored =
-        outcome.map(|outcome| engine::Stored { unsaved: outcome.unsaved, warnings: Vec::new() });
-    let Written { stored, persisted, reason, .. } = written(stored);
-    Modified {
-        modified: outcome.is_some_and(|outcome| outcome.modified),
-        stored,
-        persisted,
-        reason,
     }
 }
 

@@ -1,4 +1,4 @@
-//! Listings and statistics. Each is made from one user's caches alone.
+//! The daemon's status, its caches and their statistics. Each is made from one user's caches alone.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -6,13 +6,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use gqlcache_engine::Part;
 use gqlcache_protocol::*;
 
-use super::Result;
 use super::opened::Opened;
 use crate::config::Memory;
-use crate::context::Mode;
+use crate::context::{Mode, RELEASE};
 use crate::daemon::Daemon;
 use crate::storage::FORMAT;
-use crate::translate::{self, millis};
+use crate::translate::millis;
 use crate::user::User;
 
 pub fn status(daemon: &Daemon, user: &User) -> DaemonStatus {
@@ -28,7 +27,7 @@ pub fn status(daemon: &Daemon, user: &User) -> DaemonStatus {
         })
     });
     DaemonStatus {
-        version: env!("CARGO_PKG_VERSION").to_owned(),
+        version: RELEASE.to_owned(),
         protocol: VERSION,
         format: FORMAT,
         pid: std::process::id(),
@@ -62,11 +61,14 @@ pub fn caches(user: &User) -> CacheList {
     // On a full disk, a cache may exist in memory alone.
     for cache in user.caches() {
         let info = caches.entry(cache.dir.clone()).or_default();
-        (info.namespace, info.version, info.epoch) =
-            (cache.namespace.clone(), cache.version.clone(), cache.epoch());
-        (info.memory_bytes, info.connections) =
-            (cache.gauge.total() as u64, cache.apps().len() as u64);
-        info.idle_ms = if info.connections > 0 { 0 } else { info.idle_ms };
+        info.namespace.clone_from(&cache.namespace);
+        info.version.clone_from(&cache.version);
+        info.epoch = cache.epoch();
+        info.memory_bytes = cache.gauge.total() as u64;
+        info.connections = cache.apps().len() as u64;
+        if info.connections > 0 {
+            info.idle_ms = 0;
+        }
     }
     let mut caches: Vec<_> = caches.into_values().collect();
     caches.sort_by(|a, b| (&a.namespace, &a.version).cmp(&(&b.namespace, &b.version)));
@@ -74,76 +76,19 @@ pub fn caches(user: &User) -> CacheList {
 }
 
 impl Opened {
-    pub fn entries(&self, list: &ListEntries) -> Result<EntryList> {
-        /// How many of the engine's steps make a page. The cache is free between them.
-        const STEPS: usize = 8;
-        let prefix = list.key_prefix.as_deref().unwrap_or("").to_ascii_lowercase();
-        let mut after = match &list.cursor {
-            Some(cursor) => Some(cursor.parse().map_err(translate::error)?),
-            None => key_before(&prefix),
-        };
-        let mut entries = Vec::new();
-        for _ in 0..STEPS {
-            let (step, last) = self.with(|cache| cache.entries(after, list.holds.as_deref()))?;
-            let is_named = |entry: &EntryInfo| {
-                list.operation_name.is_none() || entry.operation_name == list.operation_name
-            };
-            entries.extend(
-                step.iter()
-                    .map(translate::entry)
-                    .filter(|entry| is_named(entry) && entry.key.starts_with(&prefix)),
-            );
-            after = last.filter(|last| {
-                last.to_string().get(..prefix.len()).is_some_and(|start| *start <= *prefix)
-            });
-            if after.is_none() {
-                break;
-            }
-        }
-        Ok(EntryList { entries, cursor: after.map(|key| key.to_string()) })
-    }
-
-    pub fn entry(&self, GetEntry { key }: &GetEntry) -> Result<EntrySource> {
-        let source = self.with(|cache| cache.entry_source(key.parse()?))?;
-        let (query, variables) =
-            source.ok_or_else(|| Error::invalid_request(format!("no entry has the key {key}")))?;
-        Ok(EntrySource { query, variables: Json::from_text(variables.as_str()) })
-    }
-
-    pub fn object(&self, GetObject { id }: &GetObject) -> Result<ObjectReport> {
-        let (fields, evicted) = self.with(|cache| cache.object(id))?;
-        let fields = fields.into_iter().map(|field| FieldInfo {
-            name: field.name.to_string(),
-            value: Json::from_text(field.value),
-            age_ms: millis(field.age),
-            expires_in_ms: field.expires_in_ms,
-            persisted: field.is_saved,
-        });
-        Ok(ObjectReport { fields: fields.collect(), evicted })
-    }
-
     pub fn stats(&self) -> Stats {
         let counts = self.cache.activity.lock().stats();
         Stats { memory: memory(&self.user), disk: disk(&self.user), ..counts }
     }
 
     pub fn logs(&self, GetLogs { limit }: &GetLogs) -> Logs {
-        let (cache, limit) =
-            (&self.cache, limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX));
-        let activity = cache.activity.lock();
-        Logs {
-            events: activity
-                .events(limit)
-                .map(|(at, event)| event.describe(*at, &cache.namespace, &cache.version))
-                .collect(),
-        }
+        let limit = limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX);
+        let (cache, activity) = (&self.cache, self.cache.activity.lock());
+        let events = activity.events(limit);
+        let events =
+            events.map(|(at, event)| event.describe(*at, &cache.namespace, &cache.version));
+        Logs { events: events.collect() }
     }
-}
-
-/// The last key that sorts before all those that start with `prefix`.
-fn key_before(prefix: &str) -> Option<gqlcache_engine::Key> {
-    let first = u128::from_str_radix(&format!("{prefix:0<32}"), 16).ok()?;
-    format!("{:032x}", first.checked_sub(1)?).parse().ok()
 }
 
 /// What the user's caches take of each part of the budget.

@@ -1,6 +1,9 @@
 //! The daemon's own state, and ending it. None of these needs an open cache.
 
-use gqlcache_protocol::{Done, Error, ErrorKind, Health, Incident, Proof, Prove, Stop, socket};
+use gqlcache_protocol::{
+    Done, Error, ErrorKind, Health, Incident, Proof, Prove, Request, Stop, VERSION, Welcome,
+    capability, socket,
+};
 use semver::Version;
 
 use super::Result;
@@ -9,6 +12,18 @@ use crate::platform;
 use crate::storage::now_ms;
 use crate::translate::storage_error;
 use crate::user::User;
+
+/// What a client that speaks up to `version` is told.
+pub fn welcome(version: u16, mode: Mode) -> Welcome {
+    let on_demand = (mode == Mode::OnDemand).then_some(capability::ON_DEMAND);
+    let of_put = [capability::PUT_TOOK_MS, capability::PUT_LAYER, capability::PUT_EFFECTS];
+    let capabilities = Request::NAMES.iter().copied().chain(of_put).chain(on_demand);
+    Welcome {
+        protocol: version.min(VERSION),
+        version: RELEASE.to_owned(),
+        capabilities: capabilities.map(str::to_owned).collect(),
+    }
+}
 
 pub fn health(user: &User) -> Result<Health> {
     let mut incidents: Vec<_> = user.dir.caches().flat_map(|dir| dir.incidents()).collect();

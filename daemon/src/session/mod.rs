@@ -1,14 +1,22 @@
-//! One connection's state, and the dispatcher that both encodings reach.
+//! One connection's state, and what is done around each of its requests.
 
+mod dispatch;
+
+// A file for each family of methods.
 mod contents;
 mod explain;
 mod graph;
 mod inspect;
 mod lifecycle;
-mod opened;
 mod put;
 mod queries;
 mod queue;
+mod snapshots;
+mod values;
+mod watches;
+
+mod opened;
+mod outcomes;
 mod requests;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -16,21 +24,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use gqlcache_protocol::{
-    Answer, Cause, Changed, Done, Epoch, Error, ErrorKind, Get, Json, Open, Reply, Request,
-    VERSION, Welcome, capability, socket,
-};
+use gqlcache_engine::Stamp;
+use gqlcache_protocol::{Answer, Cause, Changed, Error, ErrorKind, Get, Reply, Request, socket};
+pub use lifecycle::welcome;
 use opened::Opened;
 use requests::SyncNeed;
-use serde::Serialize;
 
-use crate::cache::Event;
-use crate::context::{Mode, RELEASE};
+use crate::cache::{Event, OpenCache};
+use crate::context::Mode;
 use crate::daemon::Daemon;
 use crate::mailbox::{Mailbox, Ticket};
 use crate::platform::Peer;
 use crate::storage::SyncPoint;
-use crate::translate;
 use crate::upkeep::{disk, memory};
 use crate::user::User;
 
@@ -55,18 +60,7 @@ pub struct Session {
     opened: Option<Opened>,
     /// The last watch's number. It is not reused, even after another `open`.
     watches: u64,
-}
-
-/// What a client that speaks up to `version` is told.
-pub fn welcome(version: u16, mode: Mode) -> Welcome {
-    let on_demand = (mode == Mode::OnDemand).then_some(capability::ON_DEMAND);
-    let of_put = [capability::PUT_TOOK_MS, capability::PUT_LAYER, capability::PUT_EFFECTS];
-    let capabilities = Request::NAMES.iter().copied().chain(of_put).chain(on_demand);
-    Welcome {
-        protocol: version.min(VERSION),
-        version: RELEASE.to_owned(),
-        capabilities: capabilities.map(str::to_owned).collect(),
-    }
+    writer: disk::Writer,
 }
 
 impl Session {
@@ -79,15 +73,10 @@ impl Session {
             ));
         }
         let (user, most) = (daemon.user(peer.uid), daemon.context.config.limits.connections);
-        if user
-            .connections
-            .fetch_update(Relaxed, Relaxed, |count| (count < most).then_some(count + 1))
-            .is_err()
-        {
-            return Err(Error::new(
-                ErrorKind::TooLarge,
-                format!("this user is at the limit of {most} connections"),
-            ));
+        let one_more = |count: usize| (count < most).then_some(count + 1);
+        if user.connections.fetch_update(Relaxed, Relaxed, one_more).is_err() {
+            let message = format!("this user is at the limit of {most} connections");
+            return Err(Error::new(ErrorKind::TooLarge, message));
         }
         let id = CONNECTIONS.fetch_add(1, Relaxed);
         Ok(Self {
@@ -99,6 +88,7 @@ impl Session {
             mailbox: Arc::clone(mailbox),
             opened: None,
             watches: 0,
+            writer: disk::Writer::default(),
         })
     }
 
@@ -113,21 +103,12 @@ impl Session {
         {
             return Handled::Now(Ok(Reply::Answer(answer)));
         }
-        let last_removal =
-            |session: &Self| session.opened.as_ref().map(|opened| opened.cache.last_removal());
-        let removal_before = last_removal(self);
+        let removal_before = self.cache().map(OpenCache::last_removal);
         match contain(|| self.work(request, ticket)) {
             Ok(Some(reply)) => {
                 tracing::debug!("answered");
-                let has_removed = last_removal(self) > removal_before;
-                let needs_sync = |opened: &&Opened| match requests::sync_need(request, has_removed)
-                {
-                    SyncNeed::Always => true,
-                    SyncNeed::IfPersisted => opened.cache.database.fault().is_none(),
-                    SyncNeed::Never => false,
-                };
-                match self.opened.as_ref().filter(needs_sync) {
-                    Some(opened) => Handled::AfterSync(reply, opened.cache.database.sync_point()),
+                match self.sync_point_for(request, removal_before) {
+                    Some(point) => Handled::AfterSync(reply, point),
                     None => Handled::Now(Ok(reply)),
                 }
             }
@@ -149,131 +130,57 @@ impl Session {
 
     /// Answers a `get` that was put off, unless the connection has opened another cache since.
     pub fn get_again(&mut self, client: u64, get: Get, ticket: Ticket) -> Handled {
-        let Some(opened) = self.opened.as_ref().filter(|opened| opened.client.id != client) else {
-            return self.handle(&Request::Get(get), ticket);
-        };
-        Handled::Now(Ok(Reply::Answer(Answer { epoch: opened.cache.epoch(), ..Answer::default() })))
+        match &self.opened {
+            Some(opened) if opened.client.id != client => {
+                let miss = Answer { epoch: opened.cache.epoch(), ..Answer::default() };
+                Handled::Now(Ok(Reply::Answer(miss)))
+            }
+            _ => self.handle(&Request::Get(get), ticket),
+        }
     }
 
     /// The present state of a watch whose change was put off. Returns `None` if it has ended.
     pub fn watch_again(&self, watch: u64, cause: Cause) -> Option<Changed> {
-        let opened = self.opened.as_ref()?;
-        let id = *opened.watches.get(&watch)?;
-        let answer = opened.cache.with(|state| state.engine.watch_answer(id));
-        Some(Changed { watch, ..translate::changed(&answer, cause) })
+        self.opened.as_ref()?.watch_state(watch, cause)
     }
 
+    fn cache(&self) -> Option<&OpenCache> {
+        self.opened.as_ref().map(|opened| &*opened.cache)
+    }
+
+    /// Carries a request out, and then keeps the daemon within its limits.
     fn work(&mut self, request: &Request, ticket: Ticket) -> Result<Option<Reply>> {
-        let recoveries =
-            |session: &Self| session.opened.as_ref().map(|opened| opened.cache.recoveries());
-        let before = recoveries(self);
+        let recoveries_before = self.cache().map(OpenCache::recoveries);
         let mut result = self.dispatch(request, ticket);
-        // The request ran into a corrupt database, which is now an empty one.
-        if recoveries(self) > before
-            && (result.is_err() || matches!(request, Request::Put(_) | Request::PutWith(_)))
-        {
+        // If it ran into a corrupt database, that is an empty one by now. A `put` did not fail, but
+        // its data stayed in memory, and went with the rest.
+        let has_recovered = self.cache().map(OpenCache::recoveries) > recoveries_before;
+        let is_put = matches!(request, Request::Put(_) | Request::PutWith(_));
+        if has_recovered && (result.is_err() || is_put) {
             result = self.dispatch(request, ticket);
         }
-        memory::balance(&self.daemon, self.opened.as_ref().map(|opened| &*opened.cache));
-        if requests::adds_data(request) {
-            disk::check(&self.daemon, &self.user);
+        memory::balance(&self.daemon, self.cache());
+        if let Some(bytes) = requests::added_bytes(request) {
+            self.writer.wrote(bytes, &self.daemon, &self.user);
         }
         result
     }
 
-    fn dispatch(&mut self, request: &Request, ticket: Ticket) -> Result<Option<Reply>> {
-        let not_open =
-            || Error::new(ErrorKind::NotOpen, format!("call `open` before `{}`", request.name()));
-        let cache = self.opened.as_mut().ok_or_else(not_open);
-        match request {
-            Request::Hello(_) => json(&welcome(VERSION, self.daemon.context.mode)),
-            Request::Open(open) => json(&self.open(open)?),
-            Request::Purge(_) => json(&cache?.purge()?),
-            Request::Size(_) => json(&cache?.size()),
-
-            Request::Get(get) => return Ok(cache?.get(get, ticket)?.map(Reply::Answer)),
-            Request::Peek(peek) => cache?.peek(peek).map(Reply::Answer),
-            Request::Put(put) => cache?.put(&put.clone().into()).map(Reply::Stored),
-            Request::PutWith(put) => cache?.put(put).map(Reply::Stored),
-            Request::RemoveEntry(remove) => json(&cache?.remove_entry(remove)?),
-            Request::Abandon(abandon) if queue::is_claim(&abandon.lease) => {
-                json(&cache?.abandon_claim(&abandon.lease))
-            }
-            Request::Abandon(abandon) => json(&cache?.abandon(abandon)),
-            Request::Prepare(prepare) => json(&cache?.prepare(prepare)?),
-            Request::Invalidate(invalidate) => json(&cache?.invalidate(invalidate)?),
-            Request::Watch(watch) => {
-                self.watches += 1;
-                json(&cache?.watch(watch, self.watches)?)
-            }
-            Request::Unwatch(unwatch) => json(&cache?.unwatch(unwatch.watch)),
-            Request::GetValue(value) => json(&cache?.get_value(value)?),
-            Request::SetValue(value) => json(&cache?.set_value(value)?),
-            Request::DeleteValue(value) => json(&cache?.delete_value(value)?),
-
-            Request::ReadQuery(read) => json(&cache?.read_query(read)?),
-            Request::ReadFragment(read) => json(&cache?.read_fragment(read)?),
-            Request::ReadFields(read) => json(&cache?.read_fields(read)?),
-            Request::WriteQuery(write) => json(&cache?.write_query(write)?),
-            Request::WriteFragment(write) => json(&cache?.write_fragment(write)?),
-            Request::Modify(modify) => json(&cache?.modify(modify)?),
-            Request::EditList(edit) => json(&cache?.edit_list(edit)?),
-            Request::Evict(evict) => json(&cache?.evict(evict)?),
-            Request::Identify(identify) => json(&cache?.identify(identify)?),
-            Request::Retain(retain) => json(&cache?.retain(retain)?),
-            Request::Release(release) => json(&cache?.release(release)?),
-            Request::Gc(_) => json(&cache?.gc()?),
-            Request::Extract(extract) => json(&cache?.extract(extract)?),
-            Request::Restore(restore) => json(&cache?.restore(restore)?),
-            Request::RemoveLayer(remove) => json(&cache?.remove_layer(remove)),
-
-            Request::Enqueue(enqueue) => json(&cache?.enqueue(enqueue)?),
-            Request::Claim(_) => json(&cache?.claim()?),
-            Request::Complete(complete) => json(&cache?.complete(complete)?),
-            Request::ListQueue(_) => json(&cache?.list_queue()?),
-            Request::Dismiss(dismiss) => json(&cache?.dismiss(dismiss)?),
-            Request::Retry(retry) => json(&cache?.retry(retry)?),
-
-            Request::GetHealth(_) => json(&lifecycle::health(&self.user)?),
-            Request::Stop(stop) => json(&lifecycle::stop(&self.daemon.context, stop)?),
-            Request::Prove(prove) => json(&lifecycle::prove(prove)?),
-
-            Request::GetStatus(_) => json(&inspect::status(&self.daemon, &self.user)),
-            Request::ListCaches(_) => json(&inspect::caches(&self.user)),
-            Request::ListEntries(list) => json(&cache?.entries(list)?),
-            Request::GetEntry(entry) => json(&cache?.entry(entry)?),
-            Request::GetObject(object) => json(&cache?.object(object)?),
-            Request::Explain(explain) => json(&cache?.explain(explain)?),
-            Request::GetSpace(_) => json(&cache?.space()?),
-            Request::ListObjects(list) => json(&cache?.objects(list)?),
-            Request::ListValues(list) => json(&cache?.values(list)?),
-            Request::GetEntryStatus(entries) => json(&cache?.entry_statuses(entries)?),
-            Request::CountMatches(matches) => json(&cache?.matches(matches)?),
-            Request::GetRecentRequest(recent) => json(&cache?.recent_request(recent)?),
-            Request::GetStats(_) => json(&cache?.stats()),
-            Request::GetLogs(logs) => json(&cache?.logs(logs)),
-            Request::Monitor(_) => {
-                self.user.environment.monitors.add(
-                    self.id,
-                    &self.mailbox,
-                    cache.ok().map(|cache| cache.cache.dir.clone()),
-                );
-                json(&Done {})
-            }
-            _ => Err(Error::invalid_request(format!(
-                "this daemon does not serve `{}`",
-                request.name()
-            ))),
-        }
-        .map(Some)
-    }
-
-    /// If it fails, the connection keeps the cache that it had.
-    fn open(&mut self, open: &Open) -> Result<Epoch> {
-        let opened = Opened::new(self, open)?;
-        let epoch = opened.cache.epoch();
-        self.opened = Some(opened);
-        Ok(Epoch { epoch })
+    /// What must be synced before the reply, if anything. `removal_before` is when the cache had
+    /// last removed something as the request began.
+    fn sync_point_for(
+        &self,
+        request: &Request,
+        removal_before: Option<Stamp>,
+    ) -> Option<SyncPoint> {
+        let cache = self.cache()?;
+        let has_removed = Some(cache.last_removal()) > removal_before;
+        let needs_sync = match requests::sync_need(request, has_removed) {
+            SyncNeed::Always => true,
+            SyncNeed::IfPersisted => cache.database.fault().is_none(),
+            SyncNeed::Never => false,
+        };
+        needs_sync.then(|| cache.database.sync_point())
     }
 }
 
@@ -293,15 +200,9 @@ fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(fault)
 }
 
-fn json(result: &impl Serialize) -> Result<Reply> {
-    let damaged =
-        |error| Error::new(ErrorKind::Storage, format!("what is stored is not JSON: {error}"));
-    Json::from_value(result).map(Reply::Json).map_err(damaged)
-}
-
 #[cfg(test)]
 mod tests {
-    use gqlcache_protocol::{Put, Status};
+    use gqlcache_protocol::{Json, Open, Put, Status};
 
     use super::*;
     use crate::config::Config;

@@ -9,9 +9,10 @@ use gqlcache_engine::{self as engine, Cache, Layer, Lifetime, PageNames, Policie
 use gqlcache_protocol::{CacheSize, Epoch, Error, ErrorKind, Open, Pagination};
 
 use super::{Result, Session};
-use crate::cache::{Client, Event, OpenCache, State};
+use crate::cache::{Client, Event, OpenCache};
 use crate::daemon::Daemon;
 use crate::namespace::Namespace;
+use crate::upkeep::memory;
 use crate::user::User;
 use crate::{platform, translate};
 
@@ -33,27 +34,11 @@ pub struct Opened {
 impl Opened {
     pub fn new(session: &Session, open: &Open) -> Result<Self> {
         static CLIENTS: AtomicU64 = AtomicU64::new(0);
-        let app = open
-            .app
-            .clone()
-            .or_else(|| platform::process_name(session.peer.pid?))
-            .unwrap_or_else(|| "unknown".to_owned());
-        if open.namespace.is_empty() {
-            return Err(Error::invalid_request("`namespace` is empty"));
-        }
-        for (what, name) in
-            [("namespace", &open.namespace), ("version", &open.version), ("app", &app)]
-        {
-            if name.len() > LONGEST_NAME {
-                return Err(Error::invalid_request(format!(
-                    "`{what}` is over the limit of {LONGEST_NAME} bytes"
-                )));
-            }
-        }
-        let policies = translate::text(&open.policies)
-            .map(Policies::parse)
-            .transpose()
-            .map_err(translate::error)?;
+        let own_name = || platform::process_name(session.peer.pid?);
+        let app = open.app.clone().or_else(own_name).unwrap_or_else(|| "unknown".to_owned());
+        check_names(open, &app)?;
+        let policies = translate::text(&open.policies).map(Policies::parse).transpose();
+        let policies = policies.map_err(translate::error)?;
         let client = Arc::new(Client {
             id: CLIENTS.fetch_add(1, Relaxed),
             connection: session.id,
@@ -107,6 +92,13 @@ impl Opened {
         self.cache.with(|state| work(&mut state.engine)).map_err(translate::error)
     }
 
+    /// Takes one step of long work, and then gives up what it has loaded beyond the memory budget.
+    pub(super) fn step<T>(&self, work: impl FnOnce(&mut Cache) -> engine::Result<T>) -> Result<T> {
+        let outcome = self.with(work);
+        memory::balance(&self.daemon, Some(&self.cache));
+        outcome
+    }
+
     /// Makes a write and records it as `event`, unless it began in another epoch.
     pub(super) fn write<T>(
         &self,
@@ -116,31 +108,28 @@ impl Opened {
     ) -> Result<Option<T>> {
         let began = Instant::now();
         let outcome = self.with(|cache| self.is_current(epoch).then(|| work(cache)).transpose())?;
-        self.record(
-            if outcome.is_some() { event } else { Event::new("refused", "superseded") },
-            began,
-        );
+        let event = if outcome.is_some() { event } else { Event::new("refused", "superseded") };
+        self.record(event, began);
         Ok(outcome)
     }
 
     /// The layer that a write names, if the connection has it or may have one more.
     pub(super) fn layer(&self, name: &Option<String>) -> Result<Option<Layer>> {
         let Some(name) = name else { return Ok(None) };
-        let (layer, most) = (
-            Layer { owner: self.client.id, name: name.clone() },
-            self.cache.context().config.limits.layers,
-        );
+        let layer = Layer { owner: self.client.id, name: name.clone() };
+        let most = self.cache.context().config.limits.layers;
         let others = self.cache.with(|state| {
             state.engine.layers(layer.owner).filter(|other| **other != layer).count()
         });
         if others < most { Ok(Some(layer)) } else { Err(at_limit(most, "layers")) }
     }
 
-    /// Call it with the cache locked.
+    /// Whether no purge has come since `epoch`. Call it with the cache locked.
     pub(super) fn is_current(&self, epoch: Option<u64>) -> bool {
         epoch.is_none_or(|epoch| epoch == self.cache.epoch())
     }
 
+    /// Records an event under this app's name. The errors of a tool that inspects do not count.
     pub(super) fn record(&self, event: Event, began: Instant) {
         if !(self.client.inspects && event.kind == "error") {
             self.cache.record(Event {
@@ -149,17 +138,6 @@ impl Opened {
                 ..event
             });
         }
-    }
-
-    pub(super) fn end_watch(&self, state: &mut State, number: u64, watch: WatchId) {
-        state.engine.unwatch(watch);
-        if let Some(watchers) = state.watchers.get_mut(&watch) {
-            watchers.remove(&(self.client.id, number));
-            if watchers.is_empty() {
-                state.watchers.remove(&watch);
-            }
-        }
-        self.client.mailbox.unwatched(number);
     }
 }
 
@@ -173,6 +151,20 @@ impl Drop for Opened {
             self.cache.leave(state, &self.client);
         });
     }
+}
+
+fn check_names(open: &Open, app: &str) -> Result<()> {
+    if open.namespace.is_empty() {
+        return Err(Error::invalid_request("`namespace` is empty"));
+    }
+    for (what, name) in [("namespace", &*open.namespace), ("version", &open.version), ("app", app)]
+    {
+        if name.len() > LONGEST_NAME {
+            let message = format!("`{what}` is over the limit of {LONGEST_NAME} bytes");
+            return Err(Error::invalid_request(message));
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn at_limit(most: usize, what: &str) -> Error {

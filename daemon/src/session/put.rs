@@ -4,44 +4,19 @@ use std::time::{Duration, Instant};
 
 use gqlcache_engine::{self as engine, Cache, Layer, Operation, Source, Stamp, Unsaved};
 use gqlcache_protocol::{Json, Pagination, PutWith, Reason, Stored};
+use serde_json::Value;
 
 use super::Result;
 use super::opened::{Opened, lifetime};
-use crate::cache::{Event, leases};
+use crate::cache::{Event, State, leases};
 use crate::translate::{self, text};
 
 impl Opened {
     pub fn put(&self, put: &PutWith) -> Result<Stored> {
         let began = Instant::now();
         let layer = self.layer(&put.layer)?;
-        let asked = put
-            .lease
-            .as_deref()
-            .and_then(|lease| leases::given(self.cache.context().instance, lease));
-        let (operation, stored) = self
-            .cache
-            .with(|state| {
-                let source = Source::Operation(&put.query, put.operation_name.as_deref());
-                let operation = state.engine.operation(source, text(&put.variables));
-                let stored =
-                    operation.as_ref().map_err(Clone::clone).and_then(|operation| match &layer {
-                        Some(layer) => {
-                            self.store_in_layer(&mut state.engine, put, operation, layer)
-                        }
-                        None => self.store(&mut state.engine, put, operation, asked),
-                    });
-                let query = operation.as_ref().ok().filter(|operation| is_query(operation));
-                if let Some(query) = query {
-                    state.unanswered.note_response(query, why_not_stored(&stored));
-                }
-                // Whatever came of it, the fetch is over.
-                let leased = asked.and_then(|given| state.leases.end(given));
-                for key in leased.into_iter().chain(query.map(Operation::key)) {
-                    self.cache.wake(state, key);
-                }
-                Ok((operation?, stored?))
-            })
-            .map_err(translate::error)?;
+        let recorded = self.cache.with(|state| self.record_response(state, put, layer.as_ref()));
+        let (operation, stored) = recorded.map_err(translate::error)?;
 
         let kind = match (stored.stored, stored.persisted) {
             (false, _) => "refused",
@@ -58,6 +33,37 @@ impl Opened {
         Ok(stored)
     }
 
+    fn record_response(
+        &self,
+        state: &mut State,
+        put: &PutWith,
+        layer: Option<&Layer>,
+    ) -> engine::Result<(Operation, Stored)> {
+        let instance = self.cache.context().instance;
+        let asked = put.lease.as_deref().and_then(|lease| leases::given(instance, lease));
+        let source = Source::Operation(&put.query, put.operation_name.as_deref());
+        let operation = state.engine.operation(source, text(&put.variables));
+        let stored = match (&operation, layer) {
+            (Ok(operation), None) => self.store(&mut state.engine, put, operation, asked),
+            (Ok(operation), Some(layer)) => {
+                self.store_in_layer(&mut state.engine, put, operation, layer)
+            }
+            (Err(error), _) => Err(error.clone()),
+        };
+
+        let query = operation.as_ref().ok().filter(|operation| is_query(operation));
+        // The variables of a request from before a purge must not come back into memory.
+        if let Some(query) = query.filter(|_| self.is_current(put.epoch)) {
+            state.recent_misses.note_response(query, why_not_stored(put, &stored));
+        }
+        // Whatever came of it, the fetch is over.
+        let leased = asked.and_then(|given| state.leases.end(given));
+        for key in leased.into_iter().chain(query.map(Operation::key)) {
+            self.cache.wake(state, key);
+        }
+        Ok((operation?, stored?))
+    }
+
     /// `asked` is when the response's lease was given. Call it with the cache locked.
     pub(super) fn store(
         &self,
@@ -66,7 +72,8 @@ impl Opened {
         operation: &Operation,
         asked: Option<Stamp>,
     ) -> engine::Result<Stored> {
-        if !self.is_current(put.epoch) || put.lease.is_some() != asked.is_some() {
+        let is_lease_of_earlier_run = put.lease.is_some() && asked.is_none();
+        if !self.is_current(put.epoch) || is_lease_of_earlier_run {
             return Ok(refused(Reason::Superseded));
         }
         let is_nothing = |errors: &Json| errors.is_null() || errors.parse::<[(); 0]>().is_ok();
@@ -143,10 +150,13 @@ fn refused(reason: Reason) -> Stored {
     Stored { reason: Some(reason), ..Stored::default() }
 }
 
-fn why_not_stored(outcome: &engine::Result<Stored>) -> Option<&'static str> {
-    Some(match outcome {
+fn why_not_stored(put: &PutWith, outcome: &engine::Result<Stored>) -> Option<String> {
+    let why = match outcome {
         Ok(Stored { stored: true, .. }) => return None,
         Ok(Stored { reason: Some(Reason::Errors), .. }) => {
+            if let Some(first) = put.errors.as_ref().and_then(first_error) {
+                return Some(format!("The server's response had errors. The first was {first}."));
+            }
             "The server's response had errors, or no data."
         }
         Ok(_) => {
@@ -157,5 +167,17 @@ fn why_not_stored(outcome: &engine::Result<Stored>) -> Option<&'static str> {
         }
         Err(engine::Error::TooLarge(_)) => "The server's response was over a size limit.",
         Err(_) => "The daemon refused the response.",
+    };
+    Some(why.to_owned())
+}
+
+/// The start of the first error's message, in quotes, and its code.
+fn first_error(errors: &Json) -> Option<String> {
+    let errors: Value = errors.parse().ok()?;
+    let start = |text: &Value, chars| Some(text.as_str()?.chars().take(chars).collect::<String>());
+    let message = start(&errors[0]["message"], 200)?;
+    Some(match start(&errors[0]["extensions"]["code"], 40) {
+        Some(code) => format!("{message:?}, with the code {code:?}"),
+        None => format!("{message:?}"),
     })
 }

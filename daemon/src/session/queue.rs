@@ -3,12 +3,12 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use gqlcache_engine::{Cache, OperationKind, Source};
+use gqlcache_engine::{OperationKind, Source};
 use gqlcache_protocol::*;
 
 use super::Result;
 use super::opened::Opened;
-use crate::cache::Event;
+use crate::cache::{Event, OpenCache, State};
 use crate::queue::{self, Response};
 use crate::storage::{Mutation, now_ms};
 use crate::translate::{self, storage_error, text};
@@ -81,29 +81,31 @@ impl Opened {
             self.namespace.with_queue(|queue| Ok(queue.find_claim(&complete.lease).cloned()))?;
         let Some(claim) = claim else { return Ok(Done {}) };
         let response = Response { data: complete.data.as_ref(), errors: complete.errors.as_ref() };
-        // The version that queued it shows its optimistic data, and so needs its result too.
-        let origin = Some(self.user.dir.cache(&self.cache.namespace, &claim.mutation.version))
-            .filter(|dir| *dir != self.cache.dir)
-            .and_then(|dir| self.user.stored_cache(&dir));
+        // Another version may have queued it. That one shows its layer, and so needs its result too.
+        let origin_dir = self.user.dir.cache(&self.cache.namespace, &claim.mutation.version);
+        let other_version =
+            (origin_dir != self.cache.dir).then(|| self.user.stored_cache(&origin_dir)).flatten();
 
         let outcome = self.namespace.with_queue(|queue| {
             if queue.find_claim(&claim.lease).is_none() {
                 return Ok(None);
             }
-            if let Some(origin) = origin {
-                origin.with(|state| self.store_result(&mut state.engine, &claim, &response)).ok();
-            }
-            // Under one lock, so that nobody reads the result with its own layer still over it.
-            self.cache.with(|state| {
-                let stored = self.store_result(&mut state.engine, &claim, &response);
-                if stored.is_err() && !response.is_failure() {
-                    return stored.map(|()| None);
-                }
-                // A cache that cannot write must not keep the queue from draining.
-                self.cache.database.sync_point().wait().ok();
+            // Each cache stays locked until its layer is gone, so that nobody reads the result under it.
+            let mut finish = |cache: &OpenCache, state: &mut State| {
                 let outcome = queue.complete(&claim.lease, &response)?;
-                state.queued_layers.show(&mut state.engine, queue.optimistic(&self.cache.version));
+                state.queued_layers.show(&mut state.engine, queue.optimistic(&cache.version));
                 Ok(outcome)
+            };
+            self.cache.with(|state| {
+                let saved = self.save_result(&self.cache, state, &claim, &response);
+                if !response.is_failure() {
+                    saved?;
+                }
+                let Some(origin) = other_version else { return finish(&self.cache, state) };
+                origin.with(|state| {
+                    self.save_result(&origin, state, &claim, &response).ok();
+                    finish(&origin, state)
+                })
             })
         })?;
         if let Some(outcome) = outcome {
@@ -122,16 +124,18 @@ impl Opened {
     pub fn dismiss(&self, Dismiss { id, .. }: &Dismiss) -> Result<Dismissed> {
         let began = Instant::now();
         let dismissed = self.namespace.with_queue(|queue| queue.dismiss(id))?;
-        dismissed
-            .iter()
-            .for_each(|mutation| self.record_queue_event("dismissed", id, mutation, began));
+        if let Some(mutation) = &dismissed {
+            self.record_queue_event("dismissed", id, mutation, began);
+        }
         Ok(Dismissed::new(dismissed.is_some()))
     }
 
     pub fn retry(&self, Retry { id, .. }: &Retry) -> Result<Retried> {
         let began = Instant::now();
         let retried = self.namespace.with_queue(|queue| queue.retry(id))?;
-        retried.iter().for_each(|mutation| self.record_queue_event("retried", id, mutation, began));
+        if let Some(mutation) = &retried {
+            self.record_queue_event("retried", id, mutation, began);
+        }
         Ok(Retried::new(retried.is_some()))
     }
 
@@ -166,10 +170,11 @@ impl Opened {
         })
     }
 
-    /// Puts the server's data, if there is any.
-    fn store_result(
+    /// Puts the server's data, if there is any. It is synced, because the mutation is removed next.
+    fn save_result(
         &self,
-        engine: &mut Cache,
+        cache: &OpenCache,
+        state: &mut State,
         claim: &queue::Claim,
         response: &Response<'_>,
     ) -> Result<()> {
@@ -179,10 +184,13 @@ impl Opened {
         put.errors = response.errors.cloned();
         put.took_ms = Some(translate::millis(claim.given.elapsed()));
         let source = Source::Operation(&mutation.query, mutation.operation_name.as_deref());
-        let stored = engine
-            .operation(source, Some(mutation.variables.as_str()))
-            .and_then(|operation| self.store(engine, &put, &operation, None));
-        stored.map(drop).map_err(translate::error)
+        let operation = state.engine.operation(source, Some(mutation.variables.as_str()));
+        operation
+            .and_then(|operation| self.store(&mut state.engine, &put, &operation, None))
+            .map_err(translate::error)?;
+        // A cache that cannot write must not keep the queue from draining.
+        cache.database.sync_point().wait().ok();
+        Ok(())
     }
 
     fn record_queue_event(

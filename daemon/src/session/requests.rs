@@ -32,18 +32,19 @@ pub fn sync_need(request: &Request, has_removed: bool) -> SyncNeed {
     }
 }
 
-/// Whether a request may have made the files grow.
-pub fn adds_data(request: &Request) -> bool {
-    matches!(
-        request,
-        Request::Put(_)
-            | Request::PutWith(_)
-            | Request::Complete(_)
-            | Request::WriteQuery(_)
-            | Request::WriteFragment(_)
-            | Request::Modify(_)
-            | Request::EditList(_)
-            | Request::Restore(_)
-            | Request::SetValue(_)
-    )
+/// The size of the data that a request writes. Returns `None` if it cannot make the files grow.
+pub fn added_bytes(request: &Request) -> Option<usize> {
+    let data = match request {
+        Request::Put(put) => Some(&put.data),
+        Request::PutWith(put) => Some(&put.data),
+        Request::Complete(complete) => complete.data.as_ref(),
+        Request::WriteQuery(write) => Some(&write.data),
+        Request::WriteFragment(write) => Some(&write.data),
+        Request::Modify(modify) => modify.set.as_ref(),
+        Request::EditList(edit) => edit.edges.as_ref(),
+        Request::Restore(restore) => Some(&restore.store),
+        Request::SetValue(set) => Some(&set.value),
+        _ => return None,
+    };
+    Some(data.map_or(0, |data| data.as_str().len()))
 }

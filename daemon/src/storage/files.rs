@@ -91,10 +91,10 @@ pub fn bytes_under(path: &Path) -> u64 {
 }
 
 /// A time as it is stored: milliseconds since 1970.
-pub fn millis(time: SystemTime) -> u64 {
+pub fn unix_millis(time: SystemTime) -> u64 {
     time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis() as u64
 }
 
 pub fn now_ms() -> u64 {
-    millis(SystemTime::now())
+    unix_millis(SystemTime::now())
 }

@@ -28,9 +28,10 @@ pub struct FileName {
     pub attempts: u64,
 }
 
+/// What a file holds.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub enum Record {
+pub enum QueueFile {
     Mutation(Mutation),
     /// A mutation that is over, while the later ones are yet to learn what became of its ids.
     Ended(RealIds),
@@ -63,28 +64,28 @@ impl QueueDir {
         Self { path: namespace.queue_path(epoch), is_created: false }
     }
 
-    /// Reads every file, in order. A damaged one has no record.
-    pub fn read(&self) -> io::Result<Vec<(FileName, Option<Record>)>> {
-        let mut records = Vec::new();
+    /// Reads every file, in order. A damaged one comes as `None`.
+    pub fn read(&self) -> io::Result<Vec<(FileName, Option<QueueFile>)>> {
+        let mut contents = Vec::new();
         for path in files::list(&self.path)? {
             match FileName::parse(&path) {
-                Some(name) => records.push((name, decode(&fs::read(&path)?)?)),
+                Some(name) => contents.push((name, decode(&fs::read(&path)?)?)),
                 None if path.extension().is_some_and(|end| end == files::DRAFT) => {
                     files::remove_file(&path)?;
                 }
                 None => {}
             }
         }
-        Ok(records)
+        Ok(contents)
     }
 
-    pub fn write(&mut self, name: &FileName, record: &Record) -> io::Result<()> {
+    pub fn write(&mut self, name: &FileName, file: &QueueFile) -> io::Result<()> {
         if !self.is_created {
             platform::create_private_dir(&self.path)?;
             files::sync_dirs(&self.path, NAMESPACE_DEPTH + 1)?;
             self.is_created = true;
         }
-        let json = serde_json::to_string(record)?;
+        let json = serde_json::to_string(file)?;
         let text = format!("{}\n{json}", checksum(json.as_bytes()));
         files::replace(&self.file(name), text.as_bytes())?;
         platform::sync_dir(&self.path)
@@ -138,7 +139,7 @@ fn checksum(bytes: &[u8]) -> String {
 
 /// Returns `None` if the checksum is wrong. An intact file that is not understood is a later
 /// release's, and an error.
-fn decode(bytes: &[u8]) -> io::Result<Option<Record>> {
+fn decode(bytes: &[u8]) -> io::Result<Option<QueueFile>> {
     let Some(line_end) = bytes.iter().position(|byte| *byte == b'\n') else { return Ok(None) };
     let (stored, json) = (&bytes[..line_end], &bytes[line_end + 1..]);
     if stored != checksum(json).as_bytes() {

@@ -41,7 +41,7 @@ impl CacheDir {
 
     /// Counts the time that has passed. Returns whether the cache has gone unused for `limit`.
     pub fn is_abandoned(&self, limit: Duration) -> io::Result<bool> {
-        let (used_at, limit) = (files::millis(self.last_use()?), limit.as_millis() as u64);
+        let (used_at, limit) = (files::unix_millis(self.last_use()?), limit.as_millis() as u64);
         let path = self.path().join("unused.json");
         let stored = if_present(fs::read(&path))?;
         let before = stored

@@ -16,16 +16,30 @@ const TARGET: f64 = 0.8;
 const LARGEST_SHARE: f64 = 0.8;
 const MOST_ROUNDS: i32 = 4;
 
-/// Follows a write. Upkeep does the trimming, unless writes outrun it: then the writers wait.
-pub fn check(daemon: &Daemon, user: &User) {
-    let (usage, limit) = (&user.environment.disk, user.context().config.disk.limit.0);
-    match usage.estimate.load(Relaxed) {
-        0 => {}
-        _ if !usage.is_measured.load(Relaxed) => daemon.context.upkeep.ring(),
-        _ if usage.is_full.load(Relaxed) => {}
-        estimate if estimate / 5 * 4 > limit => enforce(daemon, user),
-        estimate if estimate > limit => daemon.context.upkeep.ring(),
-        _ => {}
+/// One connection's part in filling the disk.
+#[derive(Default)]
+pub struct Writer {
+    /// What it has written since the files went well over the limit.
+    excess_bytes: u64,
+}
+
+impl Writer {
+    /// Follows a write. Upkeep does the trimming. If writes outrun it, those who write much wait
+    /// for it, and the others go on.
+    pub fn wrote(&mut self, bytes: usize, daemon: &Daemon, user: &User) {
+        let (usage, limit) = (&user.environment.disk, user.context().config.disk.limit.0);
+        let estimate = usage.estimate.load(Relaxed);
+        if estimate == 0 || usage.is_full.load(Relaxed) {
+            return;
+        }
+        let is_well_over = estimate > limit.saturating_add(limit / 4);
+        self.excess_bytes = if is_well_over { self.excess_bytes + bytes as u64 } else { 0 };
+        if self.excess_bytes > limit / 8 {
+            self.excess_bytes = 0;
+            enforce(daemon, user);
+        } else if estimate > limit || !usage.is_measured.load(Relaxed) {
+            daemon.context.upkeep.ring();
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 mod rounds;
 
 pub mod disk;
+
 mod steps;
 
 pub mod memory;

@@ -81,7 +81,9 @@ fn sweep(daemon: &Daemon, user: &User) {
         match user.namespace(dir.namespace()).remove_if_abandoned(&dir) {
             Ok(true) => tracing::info!(cache = ?dir.path(), "removed an abandoned cache"),
             Ok(false) => {
-                user.stored_cache(&dir).iter().for_each(|cache| sweep_cache(daemon, cache))
+                if let Some(cache) = user.stored_cache(&dir) {
+                    sweep_cache(daemon, &cache);
+                }
             }
             Err(error) => {
                 tracing::warn!(cache = ?dir.path(), %error, "cannot remove an abandoned cache");

@@ -71,19 +71,6 @@ fn each_connection_chooses_which_pages_it_persists() {
 }
 
 #[test]
-fn statistics_count_mutations_and_not_what_an_inspector_reads() {
-    let daemon = Daemon::start();
-    let (mut app, mut inspector) = (App::open(&daemon), App::connect(&daemon));
-    inspector.call("open", json!({"namespace": "test", "inspect": true}));
-    app.get(ME);
-    app.call("put", json!({"query": ME, "data": me("Al")}));
-    app.call("put", json!({"query": "mutation { me { id name } }", "data": me("Bo")}));
-    assert_eq!((app.get(ME), inspector.get(ME)), (me("Bo"), me("Bo")));
-    let total = &inspector.call("stats", json!({}))["total"];
-    assert_eq!([&total["hits"], &total["misses"], &total["puts"]], [1, 1, 2]);
-}
-
-#[test]
 fn a_watch_hears_of_expiry_with_no_request_to_prompt_it() {
     let daemon = Daemon::start();
     let mut app = App::open(&daemon);

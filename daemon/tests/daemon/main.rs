@@ -3,5 +3,7 @@
 mod app;
 mod caches;
 mod compatibility;
+mod inspection;
 mod leases;
 mod queue;
+mod snapshots;

@@ -130,7 +130,47 @@ fn a_dismissed_mutations_id_is_never_sent() {
     let [added, edited] = [add("tmp"), edit("tmp", "x")].map(|each| app.enqueue(each));
     app.call("dismiss", json!({"id": added}));
     assert_eq!(app.call("retry", json!({"id": edited}))["retried"], false);
-    assert_eq!((app.states(), app.call("claim", json!({}))), (vec!["failed".into()], json!({})));
+    app.enqueue(edit("tmp", "before the app has heard"));
+    assert_eq!(app.states(), ["failed", "failed"]);
+    assert_eq!(app.call("claim", json!({})), json!({}));
+}
+
+#[test]
+fn a_mutation_that_sends_a_queued_id_gets_the_real_one_although_it_declares_it_too() {
+    let daemon = Daemon::start();
+    let mut app = App::open(&daemon);
+    let mut edited = edit("tmp", "x");
+    edited["tempIds"] = json!(["tmp"]);
+    app.enqueue(add("tmp"));
+    app.enqueue(edited);
+    app.answer_first(json!({"data": {"add": todo("7", "new")}}));
+    assert_eq!(app.call("claim", json!({}))["mutation"]["variables"]["id"], "7");
+}
+
+#[test]
+fn a_watch_sees_a_new_member_once_at_every_step_whichever_version_sends_it() {
+    let daemon = Daemon::start();
+    let effects = json!([{"append": "result", "to": "Query.todos"}]);
+    let policies = json!({"typePolicies": {"Mutation": {"fields": {"add": {"effects": effects}}}}});
+    for (namespace, senders_version) in [("same", "1"), ("other", "2")] {
+        let [mut app, mut sender] = ["1", senders_version].map(|version| {
+            let mut app = App::connect(&daemon);
+            app.call(
+                "open",
+                json!({"namespace": namespace, "version": version, "policies": policies}),
+            );
+            app
+        });
+        let list = "{ todos { __typename id text } }";
+        app.call("put", json!({"query": list, "data": {"todos": []}}));
+        app.enqueue(add("tmp"));
+        app.enqueue(edit("tmp", "edited"));
+        let watch = app.call("watch", json!({"query": list, "optimistic": true}));
+        assert_eq!(watch["data"]["todos"], json!([todo("tmp", "edited")]));
+
+        sender.answer_first(json!({"data": {"add": todo("7", "new")}}));
+        assert_eq!(app.notified("changed")["data"]["todos"], json!([todo("7", "edited")]));
+    }
 }
 
 #[test]

@@ -54,6 +54,19 @@ fn it_exits_when_idle_and_keeps_what_was_stored() {
 }
 
 #[test]
+fn one_that_has_lost_its_socket_makes_way_for_the_next() {
+    let home = Home::new();
+    run(&mut home.command());
+    let mut first_client = home.app().opening("notes");
+    first_client.save(1, "one");
+    // As at the end of a login session.
+    fs::remove_file(home.socket()).unwrap();
+    run(&mut home.command());
+    assert_eq!(home.app().opening("notes").text(1).unwrap(), "one");
+    assert!(first_client.line().is_err());
+}
+
+#[test]
 fn only_a_newer_release_may_stop_it_and_nobody_a_managed_one() {
     let home = Home::new();
     run(&mut home.command());

@@ -20,8 +20,14 @@ use crate::platform::Peer;
 pub struct Listener {
     inner: uds::Listener,
     pub path: PathBuf,
-    /// Held where this daemon bound the socket, and must therefore remove it.
-    lock: Option<File>,
+    /// Present if this daemon bound the socket, and must therefore remove it.
+    bound: Option<Bound>,
+}
+
+struct Bound {
+    /// Tells the socket's file from one that has taken its place.
+    inode: u64,
+    _lock: File,
 }
 
 impl Listener {
@@ -33,7 +39,7 @@ impl Listener {
         if let Some(listener) = passed {
             let path = listener.local_addr()?.as_pathname().map(Path::to_owned).unwrap_or_default();
             listener.set_nonblocking(true)?;
-            return Ok(Self { inner: OwnedFd::from(listener).try_into()?, path, lock: None });
+            return Ok(Self { inner: OwnedFd::from(listener).try_into()?, path, bound: None });
         }
         let is_users_default = path.is_none() && !system;
         let path =
@@ -50,6 +56,15 @@ impl Listener {
             credentials.euid().ok_or_else(|| io::Error::other("the client's user is unknown"))?;
         let pid = credentials.pid().and_then(|pid| pid.try_into().ok());
         Ok((Stream(OwnedFd::try_from(stream)?.into()), Peer { uid, pid }))
+    }
+
+    /// Whether its file has been removed or replaced, so that no new client can reach it.
+    pub fn is_displaced(&self) -> bool {
+        let Some(bound) = &self.bound else { return false };
+        match fs::symlink_metadata(&self.path) {
+            Ok(found) => found.ino() != bound.inode,
+            Err(error) => error.kind() == io::ErrorKind::NotFound,
+        }
     }
 
     fn bind(path: &Path, system: bool, must_be_private: bool) -> Result<Self> {
@@ -86,7 +101,8 @@ impl Listener {
         let name = path.to_fs_name::<GenericFilePath>()?;
         let inner = ListenerOptions::new().name(name).reclaim_name(false).create_tokio_as()?;
         fs::set_permissions(path, Permissions::from_mode(if system { 0o666 } else { 0o600 }))?;
-        Ok(Self { inner, path: path.to_owned(), lock: Some(lock) })
+        let bound = Bound { inode: fs::symlink_metadata(path)?.ino(), _lock: lock };
+        Ok(Self { inner, path: path.to_owned(), bound: Some(bound) })
     }
 }
 
@@ -96,7 +112,7 @@ pub async fn connect(path: &Path) -> io::Result<uds::Stream> {
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        if self.lock.is_some() {
+        if self.bound.is_some() && !self.is_displaced() {
             fs::remove_file(&self.path).ok();
         }
     }

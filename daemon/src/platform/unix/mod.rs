@@ -9,4 +9,4 @@ mod stream;
 pub use files::*;
 pub use listener::{Listener, connect};
 pub use process::*;
-pub use stream::{Stream, Waiter};
+pub use stream::{Poller, Stream};

@@ -20,7 +20,7 @@ use crate::platform::Interest;
 pub struct Stream(pub(super) UnixStream);
 
 /// Lets a thread wait for a stream and for a [`Waker`] at once.
-pub struct Waiter(Arc<WakePipe>);
+pub struct Poller(Arc<WakePipe>);
 
 struct WakePipe {
     reader: PipeReader,
@@ -63,7 +63,7 @@ impl Stream {
     }
 }
 
-impl Waiter {
+impl Poller {
     pub fn new() -> io::Result<Self> {
         let (reader, writer) = io::pipe()?;
         Ok(Self(Arc::new(WakePipe { reader, writer, holds_byte: false.into() })))

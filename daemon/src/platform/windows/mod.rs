@@ -7,6 +7,6 @@ mod process;
 mod secret;
 
 pub use files::*;
-pub use pipe::{Listener, Stream, Waiter, connect};
+pub use pipe::{Listener, Poller, Stream, connect};
 pub use process::*;
 pub use secret::prove;

@@ -40,7 +40,7 @@ pub struct Stream {
 }
 
 /// Lets a thread wait for a stream and for a [`Waker`] at once.
-pub struct Waiter {
+pub struct Poller {
     runtime: tokio::runtime::Handle,
     signal: Arc<Signal>,
 }
@@ -71,6 +71,11 @@ impl Listener {
         Ok(options
             .security_descriptor(SecurityDescriptor::deserialize(&only_this_user)?)
             .create_tokio()?)
+    }
+
+    /// A pipe keeps its name for as long as it is open.
+    pub fn is_displaced(&self) -> bool {
+        false
     }
 
     pub async fn accept(&self) -> io::Result<(Stream, Peer)> {
@@ -129,7 +134,7 @@ impl Stream {
     }
 }
 
-impl Waiter {
+impl Poller {
     /// Must be called inside the tokio runtime.
     pub fn new() -> io::Result<Self> {
         let runtime = tokio::runtime::Handle::try_current().map_err(io::Error::other)?;

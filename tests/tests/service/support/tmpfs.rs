@@ -11,7 +11,7 @@ pub struct Tmpfs {
 }
 
 impl Tmpfs {
-    /// Nothing where mounting is not allowed, and then the test is reported as skipped.
+    /// Returns `None` if mounting is not allowed, and reports the test as skipped.
     pub fn mount(at: &Path, bytes: usize) -> Option<Self> {
         let mut command = Command::new("unshare");
         if !rustix::process::geteuid().is_root() {
