@@ -1,22 +1,23 @@
 //! `start` and `stop`, for a daemon that no service manager runs.
 
-use std::path::{self, PathBuf};
+use std::path::{self, Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use gqlcache_client::protocol::{GetStatus, Stop, socket};
-use gqlcache_client::{Connection, Error, ErrorKind};
+use gqlcache_client::{Connection, Error};
 use serde_json::json;
 use tokio::time::{sleep, timeout};
 
-use crate::daemon::{Target, program};
+use crate::daemon::log::Log;
+use crate::daemon::{self, Target, program};
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{Output, units};
+use crate::platform;
 
-/// How long the daemon may take to start or to stop.
-const PATIENCE: Duration = Duration::from_secs(20);
+/// How long the daemon may take to start or to stop. It is longer than a new daemon waits for the
+/// data folder, so that its own complaint is heard.
+const PATIENCE: Duration = Duration::from_secs(40);
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
-/// A new daemon exits at once while one that is stopping still holds the lock, so it is run again.
-const RESPAWN_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Start a daemon in the background, unless one is running
 ///
@@ -53,16 +54,13 @@ pub async fn stop(target: &Target, out: &mut Output) -> Result {
     };
     let status = connection.call(GetStatus {}).await?;
     let pid = status.pid;
-    match connection.call(Stop::new()).await {
-        Err(refusal) if refusal.kind() == Some(ErrorKind::Forbidden) => {
-            return Err(Failure::failed(format!(
-                "gqlcached (pid {pid}) was not started on demand"
-            ))
+    if !daemon::health(&connection).await?.on_demand {
+        return Err(Failure::failed(format!("gqlcached (pid {pid}) was not started on demand"))
             .hint("stop it the way it was started: with systemctl, launchctl or Ctrl-C"));
-        }
-        accepted => accepted?,
-    };
-    if timeout(PATIENCE, connection.closed()).await.is_err() {
+    }
+    connection.call(Stop::new()).await?;
+    let ended = wait_for_end(&connection, Path::new(&status.data_dir), target);
+    if timeout(PATIENCE, ended).await.is_err() {
         return Err(Failure::failed(format!("gqlcached (pid {pid}) has not exited yet")));
     }
     out.done(&json!({ "stopped": true, "pid": pid }), format!("Stopped gqlcached, pid {pid}."))?;
@@ -91,26 +89,35 @@ async fn launch(args: StartArgs, target: &Target) -> Result<Connection> {
         return Err(Failure::failed(format!("gqlcached cannot start: {error}")));
     }
 
+    let log = Log::from_now();
     // The daemon leaves the working folder, so the path must not be relative.
-    let spawn = || gqlcache_client::start_daemon(&program, &path::absolute(socket)?);
+    path::absolute(socket)
+        .and_then(|socket| gqlcache_client::start_daemon(&program, &socket))
+        .map_err(|error| Failure::failed(format!("cannot run {}: {error}", program.display())))?;
+
     let deadline = Instant::now() + PATIENCE;
-    let mut next_spawn = Instant::now();
     while Instant::now() < deadline {
-        if Instant::now() >= next_spawn {
-            spawn()
-                .map_err(|e| Failure::failed(format!("cannot run {}: {e}", program.display())))?;
-            next_spawn = Instant::now() + RESPAWN_INTERVAL;
-        }
-        sleep(POLL_INTERVAL).await;
         if let Ok((connection, _)) = target.connect_options().socket(socket).connect().await {
             return Ok(connection);
         }
+        if let Some(error) = log.as_ref().and_then(Log::fatal_error) {
+            return Err(Failure::failed(format!("gqlcached cannot start: {error}")));
+        }
+        sleep(POLL_INTERVAL).await;
     }
 
-    let failure = Failure::new(Exit::NoDaemon, format!("{} did not start", program.display()));
-    let logged = socket::log_file().and_then(|file| Some((program::last_log_line(&file)?, file)));
-    Err(match logged {
-        Some((line, file)) => failure.hint(format!("{} ends with: {line}", file.display())),
-        None => failure.hint("it left no log; run it by hand to see why"),
-    })
+    let hint = match log.and_then(|log| Some((log.last_line()?, log.file))) {
+        Some((line, file)) => format!("{} ends with: {line}", file.display()),
+        None => "it logged nothing; run it by hand to see why".into(),
+    };
+    Err(Failure::new(Exit::NoDaemon, format!("{} did not start", program.display())).hint(hint))
+}
+
+/// Waits until the daemon has let go of its files, which it does after it has hung up.
+async fn wait_for_end(connection: &Connection, data_dir: &Path, target: &Target) {
+    connection.closed().await;
+    // If the socket answers again, the lock is that of a daemon which an app has started since.
+    while platform::is_data_dir_locked(data_dir) && target.connect().await.is_err() {
+        sleep(POLL_INTERVAL).await;
+    }
 }

@@ -3,6 +3,7 @@
 mod cache;
 pub mod entries;
 pub mod keys;
+pub mod log;
 mod pages;
 pub mod program;
 mod target;

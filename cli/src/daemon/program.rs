@@ -1,12 +1,13 @@
-//! The `gqlcached` program: finding it, having it check its configuration, and reading its log.
+//! The `gqlcached` program: finding it, and having it check its configuration.
 
 use std::env;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Output, Stdio};
 use std::time::Duration;
 
 use tokio::process::Command;
+
+use super::log::FATAL_PREFIX;
 
 /// The daemon's exit code for a bad configuration, which is `EX_CONFIG` of sysexits.h.
 const BAD_CONFIGURATION: i32 = 78;
@@ -31,7 +32,7 @@ pub async fn configuration_error(program: &Path, system: bool) -> Option<String>
     let output = run(command.arg("--check-config").args(system.then_some("--system"))).await?;
     let said = String::from_utf8_lossy(&output.stderr);
     let lines: Vec<_> = said.lines().map(str::trim).collect();
-    let message = lines.join(" ").trim_start_matches("gqlcached: ").to_owned();
+    let message = lines.join(" ").trim_start_matches(FATAL_PREFIX).to_owned();
     (output.status.code() == Some(BAD_CONFIGURATION)).then_some(message)
 }
 
@@ -39,9 +40,4 @@ pub async fn configuration_error(program: &Path, system: bool) -> Option<String>
 pub async fn run(command: &mut Command) -> Option<Output> {
     let output = command.stdin(Stdio::null()).kill_on_drop(true).output();
     tokio::time::timeout(Duration::from_secs(10), output).await.ok()?.ok()
-}
-
-pub fn last_log_line(log_file: &Path) -> Option<String> {
-    let log = fs::read(log_file).ok()?;
-    String::from_utf8_lossy(&log).lines().rfind(|line| !line.trim().is_empty()).map(String::from)
 }

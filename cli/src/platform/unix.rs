@@ -1,6 +1,6 @@
 //! Linux, macOS and the other Unix systems.
 
-use std::fs;
+use std::fs::{self, File, TryLockError};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
@@ -33,6 +33,12 @@ pub fn owner_and_mode(path: &Path) -> Option<(u32, u32)> {
 /// Whether some other kind of file is where a socket should be.
 pub fn is_other_than_socket(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|file| !file.file_type().is_socket())
+}
+
+/// Whether a daemon holds the lock on this data folder.
+pub fn is_data_dir_locked(folder: &Path) -> bool {
+    File::open(folder)
+        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }
 
 /// Commands that the user is told to run, for a POSIX shell.

@@ -1,5 +1,6 @@
 //! Windows, where the socket is a named pipe and files have access lists in place of modes.
 
+use std::fs::{File, TryLockError};
 use std::path::Path;
 
 /// A path of any length is hashed into the name of a pipe.
@@ -23,6 +24,12 @@ pub fn owner_and_mode(_: &Path) -> Option<(u32, u32)> {
 
 pub fn is_other_than_socket(_: &Path) -> bool {
     false
+}
+
+/// Whether a daemon holds the lock on this data folder.
+pub fn is_data_dir_locked(folder: &Path) -> bool {
+    File::open(folder.join("LOCK"))
+        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }
 
 /// Commands that the user is told to run, for PowerShell.

@@ -6,6 +6,7 @@ use gqlcache_client::protocol::socket;
 
 use super::finding::{Finding, quoted};
 use super::systemd::Units;
+use crate::daemon::log::Log;
 use crate::daemon::program;
 use crate::platform::shell;
 
@@ -28,8 +29,8 @@ pub async fn configuration(path: &Path, units: &Units, daemon_answers: bool) -> 
 
 /// Points to the log of the last daemon that was started on demand, which may say why it ended.
 pub fn log() -> Option<Finding> {
-    let file = socket::log_file()?;
-    let line = program::last_log_line(&file)?;
+    let log = Log::whole()?;
+    let line = log.last_line()?;
     let message = format!("the last daemon that was started on demand wrote: {line}");
-    Some(Finding::warning("log", message).fix(shell::show_end(&file.to_string_lossy())))
+    Some(Finding::warning("log", message).fix(shell::show_end(&log.file.to_string_lossy())))
 }
