@@ -7,5 +7,6 @@ mod write;
 pub use read::{Snapshot, unwrap};
 pub use write::Writer;
 
-/// About how much of a snapshot goes in one message: little enough that apps are not held up.
-pub const PART_BYTES: usize = 512 << 10;
+/// About how much of a snapshot goes in one message. Apps wait while the daemon handles a part, and
+/// this much takes it a few milliseconds.
+pub const PART_BYTES: usize = 32 << 10;
