@@ -6,8 +6,11 @@ use std::time::{Duration, Instant};
 use gqlcache_client::http::Http;
 use gqlcache_client::protocol::{OperationKind, Prepare, Status};
 use gqlcache_client::transport::{Request, Transport};
-use gqlcache_client::{ClientBuilder, Error, FetchPolicy, GraphQlError, Json, Response, Source};
+use gqlcache_client::{
+    Client, ClientBuilder, Error, FetchPolicy, GraphQlError, Json, Response, Source,
+};
 use serde::Serialize;
+use tokio::signal;
 
 use crate::args::operation::{Operation, OperationArgs};
 use crate::args::parse;
@@ -99,31 +102,21 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
         _ => pending.access(args.write.read()?),
     };
     let cache = target.open(access).await?;
-    let Operation { query, variables, operation_name } = pending.resolve(&cache, out).await?;
-    let prepare = Prepare { query: query.clone(), operation_name: operation_name.clone() };
-    let kind = cache.call(prepare).await?.kind;
+    let given = pending.resolve(&cache, out).await?;
+    let (query, operation_name) = (given.query.clone(), given.operation_name.clone());
+    let kind = cache.call(Prepare { query, operation_name }).await?.kind;
+    let operation = client_operation(given, args.policy, cache.params.ttl_ms);
 
-    let mut operation = gqlcache_client::Operation::new(query).fetch_policy(args.policy.into());
-    if let Some(variables) = variables {
-        operation = operation.variables(variables);
-    }
-    if let Some(name) = operation_name {
-        operation = operation.name(name);
-    }
-    if let Some(ttl) = cache.params.ttl_ms {
-        // Only an operation's own TTL outranks the server's Cache-Control.
-        operation = operation.ttl(Duration::from_millis(ttl));
-    }
     // An app would rather not wait for a busy daemon; here its answer is the point.
     let client = ClientBuilder::from_params(cache.params.clone()).deadline(Duration::from_secs(30));
     let client = client.socket(cache.socket()).transport(transport).build()?;
     client.ready().await?;
 
     let start = Instant::now();
-    let result: gqlcache_client::Result<Response<Json>> = match kind {
-        OperationKind::Query => client.query(operation).await,
+    let result = match kind {
+        OperationKind::Query => client.query(operation).await.map_err(Failure::from),
         OperationKind::Mutation if args.policy != Policy::CacheOnly => {
-            client.mutate(operation).await
+            mutate(&client, operation).await
         }
         _ => return Err(Failure::usage(format!("a {kind} cannot be run this way"))),
     };
@@ -131,7 +124,7 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
 
     let asks_cache = kind == OperationKind::Query
         && !matches!(args.policy, Policy::NetworkOnly | Policy::NoCache);
-    let printed = result.map_err(Failure::from).and_then(|response| {
+    let printed = result.and_then(|response| {
         print(out, &args.select, &response, asks_cache, elapsed_us).map(|()| response)
     });
     // The daemon must hear the outcome even if the request has failed or the reader has left: a
@@ -157,6 +150,39 @@ pub async fn run(args: Args, target: &Target, out: &mut Output) -> Result {
         Ok(Exit::Success)
     } else {
         Err(Error::GraphQl(response.errors).into())
+    }
+}
+
+fn client_operation(
+    given: Operation,
+    policy: Policy,
+    ttl_ms: Option<u64>,
+) -> gqlcache_client::Operation<Json> {
+    let mut operation = gqlcache_client::Operation::new(given.query).fetch_policy(policy.into());
+    if let Some(variables) = given.variables {
+        operation = operation.variables(variables);
+    }
+    if let Some(name) = given.operation_name {
+        operation = operation.name(name);
+    }
+    if let Some(ttl) = ttl_ms {
+        // Only an operation's own TTL outranks the server's Cache-Control.
+        operation = operation.ttl(Duration::from_millis(ttl));
+    }
+    operation
+}
+
+/// Catches Ctrl-C, so that the client can tell the daemon that the mutation may have happened.
+async fn mutate(
+    client: &Client,
+    mutation: gqlcache_client::Operation<Json>,
+) -> Result<Response<Json>> {
+    tokio::select! {
+        biased;
+        Ok(()) = signal::ctrl_c() => {
+            Err(Failure::new(Exit::Interrupted, "interrupted; the server may have run the mutation"))
+        }
+        response = client.mutate(mutation) => Ok(response?),
     }
 }
 
