@@ -61,9 +61,13 @@ impl Input {
         if self.text.trim().is_empty() {
             return Err(self.wrong("expected JSON, but it is empty"));
         }
-        serde_json::from_str(&self.text)
-            .map(RawValue::get)
-            .map_err(|error| self.wrong(format_args!("not valid JSON: {error}")))
+        serde_json::from_str(&self.text).map(RawValue::get).map_err(|error| {
+            let mut failure = self.wrong(format_args!("not valid JSON: {error}"));
+            if failure.hints.is_empty() {
+                failure.hints.extend(broken_rule(&self.text, &error).map(String::from));
+            }
+            failure
+        })
     }
 
     /// The text, which must be a JSON object.
@@ -108,4 +112,20 @@ impl Input {
         let text = encoding::decode(bytes).map_err(|error| unreadable(&error))?;
         Ok(Self { text, origin, inline: false })
     }
+}
+
+/// Names the rule for the mistakes that come of copying from JavaScript or from a web page.
+fn broken_rule(text: &str, error: &serde_json::Error) -> Option<&'static str> {
+    let earlier_lines = text.split_inclusive('\n').take(error.line().checked_sub(1)?);
+    let offset = earlier_lines.map(str::len).sum::<usize>() + error.column().checked_sub(1)?;
+    let (before, rest) = text.split_at_checked(offset).filter(|_| error.is_syntax())?;
+    Some(match rest.chars().next()? {
+        '}' | ']' if before.trim_end().ends_with(',') => "JSON allows no comma after the last item",
+        '/' | '#' => "JSON allows no comments",
+        '`' => "remove the backticks around it",
+        '\'' | '“' | 'a'..='z' | 'A'..='Z' => {
+            "JSON has keys and strings in double quotes, and no functions, undefined or NaN"
+        }
+        _ => return None,
+    })
 }

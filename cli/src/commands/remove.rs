@@ -164,9 +164,13 @@ pub async fn invalidate(args: InvalidateArgs, target: &Target, out: &mut Output)
         (Some(Matches { entries: 0, objects: 0, .. }), None) => {
             out.warn(&format!("nothing matches: {name} has no such object, type or field"));
         }
+        // Objects are counted whatever the arguments, so their number would mislead.
+        (Some(Matches { entries: 0, .. }), None) if invalidate.args.is_some() => {
+            out.warn(&format!("no entry of {name} reads that field with those arguments"));
+        }
         (Some(Matches { entries, objects, .. }), _) => {
             let mut counts = units::count(*entries, "entry");
-            if *objects > 0 {
+            if *objects > 0 && invalidate.args.is_none() {
                 counts += &format!(" and {}", units::count(*objects, "object"));
             }
             out.remark(format!("Invalidated {counts} in {name}."));
