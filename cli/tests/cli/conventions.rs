@@ -3,16 +3,20 @@
 use std::fs::{self, File};
 use std::process::Stdio;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::harness::{BOOK, Desk, Ran, pluck};
 
-const LOOKS: [&str; 10] = [
+const LOOKS: [&str; 14] = [
     "ls",
     "get BOOK --var id=1",
     "get BOOK --var id=9",
     "explain BOOK --var id=1",
     "object Book:1",
+    "objects",
+    "values",
+    "du",
+    "queue",
     "stats",
     "logs",
     "export",
@@ -81,8 +85,10 @@ fn a_closed_pipe_is_no_error_and_a_full_disk_is() {
     for line in ["ls", "status", "export", "completions zsh", "watch BOOK --var id=1 --json"] {
         let (code, err) = run(line, closed());
         assert!(code == 0 && !err.contains("error"), "{line}: {err}");
-        let (code, err) = run(line, File::create("/dev/full").unwrap().into());
-        assert!(code == 4 && err.contains("cannot write"), "{line}: {err}");
+        if cfg!(target_os = "linux") {
+            let (code, err) = run(line, File::create("/dev/full").unwrap().into());
+            assert!(code == 4 && err.contains("cannot write"), "{line}: {err}");
+        }
     }
     assert_eq!(run("get BOOK --var id=9 --json", closed()).0, 1);
 }
@@ -93,12 +99,19 @@ fn cached_text_cannot_drive_the_terminal() {
     let desk = Desk::new();
     let mut app = desk.app(json!({"namespace": "shop\u{202e}", "app": HOSTILE}));
     app.put_book(HOSTILE, HOSTILE);
+    app.call("setValue", json!({"name": HOSTILE, "value": 1, "persist": true}));
+    app.enqueue_rename("1", "Dune");
+    app.fail_first(HOSTILE);
     desk.file("body", json!({"query": BOOK, "variables": {"id": HOSTILE}}).to_string());
     desk.file("id", format!("Book:{HOSTILE}"));
     for line in [
         "status",
         "caches",
         "ls",
+        "objects",
+        "values",
+        "du",
+        "queue",
         "get @body",
         "explain @body",
         "stats",
@@ -163,5 +176,27 @@ fn completions_and_man_pages_cover_the_commands() {
     assert!(page("gqlcache.1").unwrap().contains("explain"));
     assert!(page("gqlcache-get.1").unwrap().contains("JSONPath"));
     assert!(page("gqlcache-gc.1").unwrap().contains(".SH EXAMPLES"));
+    assert!(page("gqlcache-queue-retry.1").unwrap().contains("failed mutation"));
     assert!(page("gqlcache-man.1").is_err());
+}
+
+#[test]
+fn with_json_all_of_stderr_is_json() {
+    let (desk, _app) = Desk::with_books();
+    for (line, code, kind, cause) in [
+        ("object 9", 1, "miss", "no object 9"),
+        ("ls --sort colour", 2, "usage", "'colour'"),
+        ("evict", 2, "usage", "required"),
+        ("ls \u{1b}", 2, "usage", "hexadecimal"),
+        ("status --socket absent", 3, "no_daemon", "absent"),
+        ("put '{ a }' @absent", 4, "failed", "cannot read absent"),
+    ] {
+        let ran = desk.run(&format!("{line} --json")).exits(code);
+        let error = &ran.err.parse::<Value>().unwrap()["error"];
+        assert_eq!([&error["kind"], &error["exitCode"]], [&json!(kind), &json!(code)]);
+        assert!(error["message"].as_str().unwrap().contains(cause), "{error}");
+        assert!(error["hints"].is_array());
+    }
+    let warned = desk.run("get BOOK --var id=1 --var x=1 --json").exits(0).err;
+    assert!(warned.parse::<Value>().unwrap()["warning"].as_str().unwrap().contains("$x"));
 }

@@ -1,18 +1,23 @@
 //! Running the binary, and playing an app beside it.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::{env, fs, thread};
 
-use gqlcache_tests::{Daemon, PATIENCE, wait_until};
+use gqlcache_tests::{Daemon, PATIENCE, binary, wait_until};
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
+
+use crate::terminal::Terminal;
 
 pub const BOOK: &str = "query Book($id: ID!) { book(id: $id) { id title __typename } }";
 const BINARY: &str = env!("CARGO_BIN_EXE_gqlcache");
 
-/// A daemon, and a shell whose `gqlcache` finds no other.
+/// One user's desktop: a home folder, a daemon, and a shell whose `gqlcache` finds no other.
 pub struct Desk {
     pub daemon: Daemon,
 }
@@ -40,6 +45,10 @@ impl Desk {
         Self { daemon: Daemon::start() }
     }
 
+    pub fn without_daemon() -> Self {
+        Self { daemon: Daemon::builder().stopped() }
+    }
+
     /// With the cache `shop`, in which the app `till` has put books 1 and 2.
     pub fn with_books() -> (Self, App) {
         let desk = Self::new();
@@ -60,6 +69,15 @@ impl Desk {
     /// Writes a file in the folder where commands run.
     pub fn file(&self, name: &str, bytes: impl AsRef<[u8]>) {
         fs::write(self.daemon.dir().join(name), bytes).unwrap();
+    }
+
+    /// Writes the configuration that a daemon reads if it is given none.
+    pub fn user_config(&self, toml: &str) {
+        let home =
+            if cfg!(target_os = "macos") { "Library/Application Support" } else { ".config" };
+        let dir = self.daemon.dir().join(home).join("gqlcache");
+        fs::create_dir_all(&dir).unwrap();
+        fs::write(dir.join("config.toml"), toml).unwrap();
     }
 
     /// `gqlcache` with the words of a shell line, in which `BOOK` stands for that query.
@@ -97,11 +115,15 @@ impl Desk {
 
     /// Runs a shell line on a terminal 80 columns wide. All that it shows is in `out`.
     pub fn terminal(&self, line: &str, typed: &str) -> Ran {
-        let line = format!("stty cols 80 rows 24; {}", line.replace("gqlcache", "\"$GQLCACHE\""));
-        let mut script = self.program("script");
-        script.args(["-qec", &line, "/dev/null"]).env("GQLCACHE", BINARY).env("TERM", "xterm");
-        let ran = Ran::of(&mut script, typed.as_bytes());
-        Ran { out: ran.out.replace("\r\n", "\n"), ..ran }
+        let mut shell = self.program("sh");
+        shell.args(["-c", &line.replace("gqlcache", "\"$GQLCACHE\"")]).env("GQLCACHE", BINARY);
+        let mut terminal = Terminal::start(shell, 24, 80);
+        if !typed.is_empty() {
+            terminal.type_keys(typed);
+        }
+        let code = terminal.exit_code();
+        let shown = String::from_utf8(terminal.received().bytes.clone()).unwrap();
+        Ran { code, out: shown.replace("\r\n", "\n"), err: String::new() }
     }
 
     pub fn live(&self, line: &str) -> Live {
@@ -115,10 +137,13 @@ impl Desk {
     }
 
     fn program(&self, program: &str) -> Command {
-        let path =
-            format!("{}/tests/cli/bin:{}", env!("CARGO_MANIFEST_DIR"), env::var("PATH").unwrap());
+        let stand_ins = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cli/bin");
+        let own = [stand_ins, binary("gqlcached").with_file_name("")];
+        let inherited = env::var_os("PATH").unwrap();
+        let path = env::join_paths(own.into_iter().chain(env::split_paths(&inherited))).unwrap();
         let mut command = Command::new(program);
-        command.current_dir(self.daemon.dir()).env_clear().env("PATH", path).stdin(Stdio::null());
+        command.current_dir(self.daemon.dir()).env_clear().env("PATH", path);
+        command.env("HOME", self.daemon.dir());
         command.env("GQLCACHE_SOCKET", self.daemon.socket());
         command.env("XDG_RUNTIME_DIR", self.daemon.dir());
         command
@@ -176,6 +201,11 @@ impl Live {
         self.lines.try_recv().ok()
     }
 
+    /// Sends what Ctrl-C does.
+    pub fn interrupt(&self) {
+        kill_process(Pid::from_child(&self.child), Signal::INT).unwrap();
+    }
+
     pub fn exit_code(&mut self) -> Option<i32> {
         wait_until("gqlcache exits", || self.child.try_wait().unwrap().is_some());
         self.child.wait().unwrap().code()
@@ -205,10 +235,34 @@ impl App {
         self.call("put", json!({"query": BOOK, "variables": {"id": id}, "data": data}));
     }
 
+    /// Queues a mutation, and returns its id.
+    pub fn enqueue_rename(&mut self, id: &str, title: &str) -> String {
+        let query = "mutation Rename($id: ID!, $title: String!) { renameBook(id: $id, title: $title) { id } }";
+        let queued =
+            self.call("enqueue", json!({"query": query, "variables": {"id": id, "title": title}}));
+        queued["id"].as_str().unwrap().to_owned()
+    }
+
+    /// Claims the first mutation that waits, and reports that the server refused it.
+    pub fn fail_first(&mut self, message: &str) {
+        let lease = self.call("claim", json!({}))["lease"].take();
+        self.call("complete", json!({"lease": lease, "errors": [{"message": message}]}));
+    }
+
     /// The status of a book.
     pub fn get_book(&mut self, id: &str) -> Value {
         self.call("get", json!({"query": BOOK, "variables": {"id": id}}))["status"].take()
     }
+}
+
+/// Text that hardly compresses.
+pub fn noise(bytes: usize) -> String {
+    let mut hasher = DefaultHasher::new();
+    let mut word = |index: usize| {
+        (bytes, index).hash(&mut hasher);
+        format!("{:016x}", hasher.finish())
+    };
+    (0..bytes / 16).map(&mut word).collect()
 }
 
 /// One member of each object in an array.

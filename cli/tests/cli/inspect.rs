@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Desk, pluck};
+use crate::harness::{BOOK, Desk, pluck};
 
 #[test]
 fn status_shows_the_daemon_its_limits_and_its_apps() {
@@ -116,4 +116,43 @@ fn logs_list_recent_events_in_order() {
     );
     assert_eq!(desk.rows("logs --limit 1")[0][1..4], ["till", "hit", "Book"]);
     assert_eq!(desk.json("logs --app nobody"), json!([]));
+}
+
+#[test]
+fn ls_agrees_with_get_after_an_invalidation_or_an_eviction() {
+    let (desk, mut app) = Desk::with_books();
+    app.put_book("3", "Emma");
+    desk.ok("invalidate Book:1");
+    desk.ok("evict Book:2 --field title");
+
+    for entry in desk.json("ls").as_array().unwrap() {
+        assert_eq!(entry["status"], app.get_book(entry["variables"]["id"].as_str().unwrap()));
+    }
+    for (state, id) in [("stale", "1"), ("miss", "2"), ("fresh", "3")] {
+        assert_eq!(pluck(&desk.json(&format!("ls --state {state}")), "/variables/id"), json!([id]));
+    }
+    assert_eq!(desk.json("ls --state expired"), json!([]));
+    assert_eq!(desk.rows("ls --var id=1")[0][4], "stale");
+    assert_eq!(desk.rows("ls --var id=2 --sort size")[0][4], "miss");
+    assert_eq!(desk.rows("object Book:1").last().unwrap()[4], "stale");
+    assert_eq!(desk.json("ls --sort left --reverse --limit 1")[0]["variables"]["id"], "3");
+}
+
+#[test]
+fn explain_takes_a_miss_from_the_log() {
+    let (desk, mut app) = Desk::with_books();
+    app.get_book("9");
+    let explain = format!("explain {}", desk.rows("logs --event miss")[0][4]);
+    desk.run(&explain).exits(1).prints(r#"{"id":"9"}"#).prints("by till: not stored");
+
+    let errors = json!([{"message": "the database is down"}]);
+    app.call("put", json!({"query": BOOK, "variables": {"id": "9"}, "errors": errors}));
+    let why = desk.run(&format!("{explain} --json")).exits(1).json();
+    assert!(why["notStored"].as_str().unwrap().contains("error"), "{why}");
+    desk.run("explain BOOK --var id=9").exits(1).prints("Not stored\t");
+
+    app.put_book("9", "Ubik");
+    let why = desk.json(&explain);
+    assert_eq!([&why["status"], &why["lastMiss"]["detail"]], ["hit", "not_stored"]);
+    assert!(why["notStored"].is_null(), "{why}");
 }

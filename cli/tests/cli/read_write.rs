@@ -1,5 +1,8 @@
 //! `get`, `put` and `call`, and the ways to give them input.
 
+use std::fs;
+
+use gqlcache_client::protocol::socket;
 use serde_json::json;
 
 use crate::harness::{BOOK, Desk};
@@ -147,6 +150,10 @@ fn bad_input_names_its_cause_and_makes_no_cache() {
         ("put '{ a }' cut.json", 2, "write @cut.json"),
         ("put book.graphql '{}'", 2, "write @book.graphql"),
         ("put '{ a }' '{}' --variables '{id: 1}'", 2, "--variables: not valid JSON"),
+        ("put '{ a }' '{}' --policies '{keyFields: false}'", 2, "in double quotes"),
+        ("put '{ a }' '{\"é\": 1,\r\n}'", 2, "no comma after the last item"),
+        ("put '{ a }' '{\n// why\n}'", 2, "no comments"),
+        ("put '{ a }' '```json\n{}\n```'", 2, "backticks"),
         ("put '{ a }' '{}' --var id", 2, "NAME=VALUE"),
         ("put '{ a }' '{}' --ttl 5", 2, "90s"),
         ("put - -", 2, "stdin is already in use"),
@@ -168,4 +175,24 @@ fn call_reaches_any_method() {
     desk.pipe(read, "call readFragment -").exits(0).prints("Dune II");
     desk.run("call frobnicate").exits(2).says("readFragment");
     desk.run("call get").exits(4).says("query");
+}
+
+#[test]
+fn a_variable_that_the_operation_lacks_is_named() {
+    let (desk, _app) = Desk::with_books();
+    for line in ["get BOOK --var idd=1", r#"explain BOOK --variables '{"idd": 1}'"#] {
+        desk.run(line).exits(1).says("warning: the operation has no variable $idd; it has $id");
+    }
+    desk.run("ls --var idd=1").exits(0).says("none has a variable $idd");
+    assert!(!desk.run("get BOOK --var id=1").exits(0).err.contains("warning"));
+}
+
+#[test]
+fn get_heeds_the_note_of_an_app_that_could_not_report_its_mutation() {
+    let (desk, _app) = Desk::with_books();
+    let notes = socket::notes_dir(&desk.daemon.socket()).unwrap();
+    fs::create_dir_all(&notes).unwrap();
+    let name = format!("{}-1.json", socket::short_hash("shop\0"));
+    fs::write(notes.join(name), r#"[{"type": "Book"}]"#).unwrap();
+    assert_eq!(desk.json("get BOOK --var id=1")["status"], "stale");
 }

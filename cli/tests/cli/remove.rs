@@ -71,3 +71,31 @@ fn purge_asks_on_a_terminal() {
     desk.terminal("gqlcache purge", "y\n").exits(0);
     assert_eq!(app.get_book("1"), "miss");
 }
+
+#[test]
+fn evict_takes_a_key_unless_it_is_short_or_an_objects_id() {
+    let (desk, mut app) = Desk::with_books();
+    let key = desk.rows("ls --var id=1")[0][0].clone();
+    desk.run(&format!("evict {}", &key[..3])).exits(1).says("at least four digits");
+    desk.pipe(json!({&key: {"n": 1}}).to_string(), "import").exits(0);
+    desk.run(&format!("evict {key}")).exits(0).says(&format!("Evicted {key} "));
+    assert_eq!(app.get_book("1"), "hit");
+
+    desk.run(&format!("evict {key}")).exits(0).says(&format!("Evicted entry {key} "));
+    assert_eq!([app.get_book("1"), app.get_book("2")], ["miss", "hit"]);
+    assert_eq!(desk.rows("ls").len(), 1);
+    assert_eq!(desk.run(&format!("evict {key} --json")).exits(1).json()["evicted"], false);
+}
+
+#[test]
+fn invalidate_says_what_matched() {
+    let (desk, _app) = Desk::with_books();
+    for typo in ["-o Typo", "--type Typo", "Book:9", "--field typo", "Book:1 --field typo"] {
+        desk.run(&format!("invalidate {typo}")).exits(0).says("warning: nothing matches");
+    }
+    desk.run(r#"invalidate -f book --args '{"id": "9"}'"#).exits(0).says("warning: no entry");
+    desk.run(r#"invalidate -f book --args '{"id": "1"}'"#).says("Invalidated 1 entry in");
+    desk.run("invalidate Book:1").exits(0).says("Invalidated 1 entry and 1 object in");
+    desk.run("invalidate -o Book").exits(0).says("Invalidated 2 entries in");
+    assert_eq!(desk.json("invalidate -t Book")["matched"], json!({"entries": 2, "objects": 2}));
+}
