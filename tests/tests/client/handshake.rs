@@ -9,8 +9,11 @@ use gqlcache_client::protocol::{
     self, Call, GetStatus, Hello, Notification, Open, Purge, Reply, ServerMessage, Size, Welcome,
     binary,
 };
-use gqlcache_client::{ConnectOptions, Connection, Error, ErrorKind, Json, Notifications, Source};
+use gqlcache_client::{
+    ConnectOptions, Connection, Error, ErrorKind, Json, ListEdit, Notifications, Source,
+};
 use gqlcache_tests::{Daemon, World};
+use serde_json::json;
 
 use crate::support::*;
 
@@ -26,10 +29,15 @@ fn read_frame(stream: &mut UnixStream) -> Option<Vec<u8>> {
 }
 
 /// Plays a daemon of another age for one connection, and gives the methods that were called.
-fn other_daemon(socket: &Path, protocol: u16, capabilities: &[&str]) -> JoinHandle<Vec<String>> {
+pub fn other_daemon(
+    socket: &Path,
+    protocol: u16,
+    version: &str,
+    capabilities: &[&str],
+) -> JoinHandle<Vec<String>> {
     let listener = UnixListener::bind(socket).unwrap();
     let capabilities = capabilities.iter().map(|&name| name.to_owned()).collect();
-    let welcome = Welcome { protocol, version: "9.9.9".into(), capabilities };
+    let welcome = Welcome { protocol, version: version.into(), capabilities };
     thread::spawn(move || {
         let (mut stream, _) = listener.accept().unwrap();
         stream.read_exact(&mut [0; binary::GREETING_BYTES]).unwrap();
@@ -89,7 +97,7 @@ fn a_newer_client_is_answered_in_the_daemons_version() {
 fn a_daemon_of_another_age_is_used_as_far_as_both_go() {
     let world = World::with(Daemon::builder().stopped());
     let socket = world.daemon.dir().join("other");
-    let daemon = other_daemon(&socket, 1, &["open", "purge", "novelty"]);
+    let daemon = other_daemon(&socket, 1, "9.9.9", &["open", "purge", "novelty"]);
     let client = world.builder().socket(socket).build_blocking().unwrap();
 
     assert!(matches!(client.size(), Err(Error::Unsupported(method)) if method == "size"));
@@ -103,13 +111,38 @@ fn a_daemon_of_another_age_is_used_as_far_as_both_go() {
 async fn a_daemon_with_no_version_in_common_is_left_alone() {
     let world = World::with(Daemon::builder().stopped());
     let socket = world.daemon.dir().join("other");
-    let daemon = other_daemon(&socket, protocol::VERSION + 1, &["open", "get"]);
+    let daemon = other_daemon(&socket, protocol::VERSION + 1, "9.9.9", &["open", "get"]);
     let error = connect(&socket).await.unwrap_err();
     assert!(matches!(&error, Error::Protocol(cause) if cause.contains("version")), "{error}");
     assert_eq!(daemon.join().unwrap(), [""; 0]);
 
     let socket = world.daemon.dir().join("another");
-    other_daemon(&socket, protocol::VERSION + 1, &["open", "get"]);
+    other_daemon(&socket, protocol::VERSION + 1, "9.9.9", &["open", "get"]);
     let client = world.builder().socket(socket).build().unwrap();
     assert_eq!(client.query(book()).await.unwrap().source, Source::Network);
+}
+
+#[test]
+fn what_an_older_daemon_would_misread_is_not_sent() {
+    let world = World::with(Daemon::builder().stopped());
+    let socket = world.daemon.dir().join("other");
+    let daemon = other_daemon(&socket, 1, "0.1.0", &["open", "put"]);
+    let client = world.builder().socket(socket).build_blocking().unwrap();
+
+    let with_effects = rename("Arrakis").effects(json!([]));
+    let outcomes = [
+        (client.enqueue(rename("Arrakis")).map(drop), "enqueue"),
+        (client.watch_queue().next().unwrap().map(drop), "queue"),
+        (client.edit_list(ListEdit::root("books")).map(drop), "editList"),
+        (client.put(with_effects, &json!({})).map(drop), "put.effects"),
+        (client.call_raw("put", json!({"layer": "guess"}).into()).map(drop), "put.layer"),
+    ];
+    for (outcome, capability) in outcomes {
+        assert!(
+            matches!(&outcome, Err(Error::Unsupported(name)) if name == capability),
+            "{outcome:?}"
+        );
+    }
+    drop(client);
+    assert_eq!((daemon.join().unwrap(), world.server.requests()), (vec!["open".to_owned()], 0));
 }

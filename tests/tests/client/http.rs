@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use gqlcache_client::http::{Http, HttpError};
 use gqlcache_client::protocol::ListEntries;
-use gqlcache_client::{Client, Error, Operation, Status};
-use gqlcache_tests::{PATIENCE, World};
+use gqlcache_client::{Client, Error, Operation, Source, Status};
+use gqlcache_tests::{PATIENCE, Server, World};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -151,4 +151,67 @@ async fn a_refused_batch_fails_each_of_its_queries() {
     let client = client(&world, |http| http.batch(PATIENCE, 2));
     let outcomes = tokio::join!(client.query(book_by_id(1)), client.query(book_by_id(2)));
     assert!(matches!(outcomes, (Err(Error::GraphQl(_)), Err(Error::GraphQl(_)))));
+}
+
+#[tokio::test]
+async fn the_headers_decide_whether_a_response_answers_the_next_query() {
+    let fresh = ("cache-control", "max-age=600");
+    let cases: [(&[_], _); 9] = [
+        (&[("cache-control", "max-age=0")], Source::Cache),
+        (&[("cache-control", "no-cache")], Source::Network),
+        (&[("cache-control", "max-age=0, must-revalidate")], Source::Network),
+        (&[("cache-control", "must-revalidate"), ("expires", "0")], Source::Network),
+        (&[("cache-control", "max-age=600, must-revalidate"), ("age", "900, 1")], Source::Network),
+        (&[fresh, ("vary", "*")], Source::Network),
+        (&[fresh, ("vary", "accept-language")], Source::Network),
+        (&[fresh, ("vary", "Origin, X-Tenant")], Source::Cache),
+        (&[fresh], Source::Cache),
+    ];
+    let world = World::start();
+    for (headers, expected) in cases {
+        world.server.set_headers(headers);
+        let http = Http::new(&world.server.url()).unwrap().ignore_vary("x-tenant");
+        let builder = world.builder().version(format!("{headers:?}")).stale_for(PATIENCE * 10);
+        let client = builder.transport(http).build().unwrap();
+        client.query(book()).await.unwrap();
+        assert_eq!(client.query(book()).await.unwrap().source, expected, "{headers:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_redirect_to_another_origin_is_refused_and_nothing_goes_there() {
+    let (world, elsewhere) = (World::start(), Server::start());
+    world.server.set_headers(&[("location", &format!("{}?key=secret", elsewhere.url()))]);
+    let client = client(&world, |http| http.header("x-api-key", "secret"));
+    for status in [301, 302, 303, 307, 308] {
+        world.server.set_response(Some((status, "")));
+        let error = http_error(client.query(book()).await.unwrap_err());
+        assert!(
+            matches!(&error, HttpError::Redirect { target, .. } if *target == elsewhere.url()),
+            "{error}"
+        );
+    }
+    assert_eq!(elsewhere.requests(), 0);
+}
+
+#[tokio::test]
+async fn a_redirect_within_the_origin_repeats_the_post_or_fails() {
+    let world = World::start();
+    let client = client(&world, |http| http.header("x-api-key", "secret"));
+    world.server.set_headers(&[("location", "/moved")]);
+    world.server.set_response(Some((301, "")));
+    let redirected = InFlight::query(&world, &client, book()).await;
+    world.server.set_response(None);
+    assert_eq!(title(&redirected.finish().await.unwrap().data), "Dune");
+
+    let [first, second] = &world.server.received()[..] else { panic!("not two requests") };
+    assert_eq!((&first.body, &first.headers), (&second.body, &second.headers));
+
+    for (status, requests) in [(303, 1), (307, 11)] {
+        world.server.set_response(Some((status, "")));
+        let before = world.server.requests();
+        let error = http_error(client.query(book_by_id(2)).await.unwrap_err());
+        assert!(matches!(error, HttpError::Redirect { .. }), "{error}");
+        assert_eq!(world.server.requests() - before, requests);
+    }
 }

@@ -2,12 +2,21 @@
 
 mod blocking;
 mod cancellation;
+#[cfg(target_os = "linux")]
+mod discovery;
+mod errors;
 mod graph;
+#[cfg(unix)]
 mod handshake;
 mod http;
+mod lists;
+mod manual;
 mod mutations;
+mod notes;
+mod order;
 mod policies;
 mod processes;
+mod queue;
 mod resilience;
 mod support;
 mod typed;

@@ -114,7 +114,6 @@ async fn the_refresh_of_a_query_from_before_logout_is_not_stored() {
     // The test's runtime has one thread, so the client reads the hit and the purge together.
     wait_until("the cache has answered", || other.call(GetStats {}).unwrap().total.hits == 1);
     other.purge().unwrap();
-    std::thread::sleep(Duration::from_millis(100));
     assert_eq!(query.await.unwrap().source, Source::Cache);
 
     client.flush().await.unwrap();
@@ -122,7 +121,7 @@ async fn the_refresh_of_a_query_from_before_logout_is_not_stored() {
 }
 
 #[tokio::test]
-async fn errors_come_back_and_are_never_stored() {
+async fn errors_come_back_and_their_query_is_not_stored() {
     let world = World::start();
     let client = world.client();
     let partial = r#"{ broken book(id: "1") { id title } }"#;
@@ -160,6 +159,19 @@ async fn cached_data_that_does_not_fit_the_type_is_fetched_again() {
     let client = world.client();
     client.put("{ stats { books } }", &json!({"stats": {"books": "many"}})).await.unwrap();
     assert_eq!(client.query::<Data>("{ stats { books } }").await.unwrap().data.stats.books, 5);
+
+    let misfit = async || {
+        client.put("{ stats { books } }", &json!({"stats": {"books": "many"}})).await.unwrap()
+    };
+    misfit().await;
+    let mut watch = client.watch_query::<Data>("{ stats { books } }");
+    assert_eq!(soon(watch.next()).await.unwrap().unwrap().data.stats.books, 5);
+
+    // Where the server's own data does not fit, asking again would not help.
+    world.server.set_response(Some((200, r#"{"data": {"stats": {"books": "lots"}}}"#)));
+    misfit().await;
+    assert!(matches!(soon(watch.next()).await, Some(Err(Error::Json(_)))));
+    assert_eq!(requests_when_idle(&world, &[&client]).await, 3);
 }
 
 #[tokio::test]

@@ -25,7 +25,6 @@ fn ten_processes_that_miss_at_once_send_one_request() {
     let hold = world.server.hold_next();
     let started: Vec<_> = apps.iter().map(App::go).collect();
     wait_until("one of them fetches", || world.server.requests() > 0);
-    std::thread::sleep(std::time::Duration::from_millis(300));
     drop(hold);
 
     let reports: Vec<_> = started.into_iter().map(App::report).collect();

@@ -11,17 +11,6 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-/// Restarts the daemon with its socket hidden. It gives a client that knows where to look, and a
-/// function that lets the others back in.
-fn restart_out_of_reach(world: &mut World) -> (Client, impl FnOnce() + use<>) {
-    let (socket, hidden) = (world.daemon.socket(), world.daemon.dir().join("hidden"));
-    // The test's runtime has one thread, so no client can reconnect in between.
-    world.daemon.restart();
-    std::fs::rename(&socket, &hidden).unwrap();
-    let insider = world.builder().socket(&hidden).build().unwrap();
-    (insider, move || std::fs::hard_link(hidden, socket).unwrap())
-}
-
 /// Stores the book after a purge and kills the daemon. It gives a client that has never seen the epoch.
 async fn newcomer_to_a_later_epoch(world: &mut World) -> Client {
     let earlier = world.client();
@@ -40,8 +29,8 @@ async fn with_no_daemon_an_app_works_and_only_the_cache_itself_fails() {
     let world = World::with(Daemon::builder().stopped());
     let client = world.client();
     let query = r#"query($local: Int) {
-        book(id: "1") @connection(key: "b") { title selected(n: $local) @client }
-    }"#;
+        book(id: "1") @connection(key: "b") { ...Title @unmask selected(n: $local) @client }
+    } fragment Title on Book { title }"#;
     let response = soon(client.query::<Value>(query)).await.unwrap();
     assert_eq!(response.data, json!({"book": {"title": "Dune", "__typename": "Book"}}));
     assert!(response.warnings[0].contains("cannot reach gqlcached"), "{:?}", response.warnings);
@@ -87,10 +76,8 @@ async fn an_app_that_waits_on_a_lease_fetches_for_itself_when_the_daemon_dies() 
     let mut world = World::start();
     let (holder, waiter) = (world.client(), world.client());
     let held = InFlight::query(&world, &holder, book()).await;
-    waiter.ready().await.unwrap();
-    let waiting = tokio::spawn(async move { waiter.query(book()).await });
-    quiet_spell().await;
-    assert_eq!(world.server.requests(), 1);
+    let waiting = waiting_query(&waiter).await;
+    assert_eq!(requests_when_idle(&world, &[&waiter]).await, 1);
 
     world.daemon.kill();
     assert_eq!(soon(waiting).await.unwrap().unwrap().source, Source::Network);
@@ -102,10 +89,12 @@ async fn an_app_that_waits_on_a_lease_fetches_for_itself_when_the_daemon_dies() 
 async fn waiting_for_another_app_is_not_taken_for_a_hung_daemon() {
     let world = World::start();
     let held = InFlight::query(&world, &world.client(), book()).await;
-    let waiter = world.builder().deadline(Duration::from_secs(3)).build().unwrap();
-    waiter.ready().await.unwrap();
-    let waiting = tokio::spawn(async move { waiter.query(book()).await });
-    tokio::time::sleep(Duration::from_secs(4)).await;
+    let waiter = world.builder().deadline(Duration::from_secs(30)).build().unwrap();
+    let waiting = waiting_query(&waiter).await;
+    for _ in 0..40 {
+        skip_time(Duration::from_secs(1)).await;
+        waiter.flush().await.unwrap();
+    }
 
     held.finish().await.unwrap();
     assert_eq!(soon(waiting).await.unwrap().unwrap().source, Source::Cache);
@@ -153,7 +142,7 @@ async fn with_the_network_down_a_slow_daemon_is_waited_for() {
     world.daemon.freeze();
     let client = impatient(&world);
     let thaw = async {
-        quiet_spell().await;
+        eventually("it has tried the network", async || world.server.requests_begun() == 2).await;
         world.daemon.thaw();
     };
     let (response, ()) = tokio::join!(client.query(book()), thaw);
@@ -200,7 +189,7 @@ async fn mutations_made_with_no_daemon_are_delivered_in_order() {
     let mut world = World::start();
     let client = world.client();
     client.query(book()).await.unwrap();
-    client.query::<Value>("query Stats { stats { books } }").await.unwrap();
+    client.query::<Value>(STATS).await.unwrap();
     world.daemon.kill();
     for title in ["One", "Two", "Three"] {
         client.mutate(rename(title).invalidates("Stats")).await.unwrap();
@@ -208,7 +197,7 @@ async fn mutations_made_with_no_daemon_are_delivered_in_order() {
 
     world.daemon.restart();
     assert_eq!(cached_title(&client).await.unwrap(), "Three");
-    assert_eq!(status(&client, "query Stats { stats { books } }").await, Status::Stale);
+    assert_eq!(status(&client, STATS).await, Status::Stale);
 }
 
 #[tokio::test]
@@ -218,7 +207,7 @@ async fn a_late_mutation_does_not_undo_a_newer_one() {
     client.query(book()).await.unwrap();
     let (insider, reveal) = restart_out_of_reach(&mut world);
     client.mutate(rename("Older")).await.unwrap();
-    quiet_spell().await;
+    skip_time(Duration::from_secs(10)).await;
     insider.mutate(rename("Newer")).await.unwrap();
 
     reveal();
@@ -243,8 +232,7 @@ async fn a_purge_while_away_is_heard_of_and_nothing_old_comes_back() {
     assert!(matches!(next_error(&mut watch).await, Error::Purged));
     assert_eq!(client.epoch(), epoch);
     assert!(!client.extract::<Value>(true).await.unwrap().to_string().contains("Secret"));
-    quiet_spell().await;
-    assert_eq!(world.server.requests(), 2);
+    assert_eq!(requests_when_idle(&world, &[&client]).await, 2);
 }
 
 #[tokio::test]
@@ -273,9 +261,11 @@ async fn an_invalidation_by_arguments_from_an_unknown_epoch_is_not_lost() {
 #[tokio::test]
 async fn a_watch_that_finds_its_data_too_old_on_reconnecting_refreshes_it() {
     let mut world = World::start();
-    let mut watch = world.client().watch_query(book().max_age(Duration::from_millis(1)));
+    let (client, query) = (world.client(), book().max_age(Duration::from_millis(1)));
+    let mut watch = client.watch_query(&query);
     next(&mut watch).await;
-    quiet_spell().await;
+    eventually("it is too old", async || client.get(&query).await.unwrap().status == Status::Stale)
+        .await;
     world.daemon.restart();
     assert!(next(&mut watch).await.stale);
     let fresh = next(&mut watch).await;
@@ -285,7 +275,8 @@ async fn a_watch_that_finds_its_data_too_old_on_reconnecting_refreshes_it() {
 #[tokio::test]
 async fn a_policy_conflict_is_reported_and_queries_still_work() {
     let world = World::start();
-    let owner = world.client();
+    let by_id = json!({"typePolicies": {"Book": {"keyFields": ["id"]}}});
+    let owner = world.builder().policies(by_id).build().unwrap();
     owner.query(book()).await.unwrap();
     let policies = json!({"typePolicies": {"Book": {"keyFields": ["title"]}}});
     let client = world.builder().policies(policies).build().unwrap();

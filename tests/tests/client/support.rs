@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use tokio::task::JoinHandle;
 
 pub const BOOK: &str = r#"query Book { book(id: "1") { id title } }"#;
+pub const STATS: &str = "query Stats { stats { books } }";
 
 pub fn book() -> Operation {
     Operation::new(BOOK)
@@ -76,9 +77,42 @@ pub async fn title_becomes(client: &Client, expected: &str) {
     eventually(&what, async || cached_title(client).await.as_deref() == Some(expected)).await;
 }
 
-/// Time for a request that must not happen to happen. Too little only makes a test lenient.
-pub async fn quiet_spell() {
-    tokio::time::sleep(Duration::from_millis(300)).await;
+/// Moves the test's clock ahead, and with it every timer of its clients.
+pub async fn skip_time(duration: Duration) {
+    tokio::time::pause();
+    tokio::time::advance(duration).await;
+    tokio::time::resume();
+}
+
+/// How many requests have begun once these clients have acted on all that the daemon has told them.
+pub async fn requests_when_idle(world: &World, clients: &[&Client]) -> usize {
+    // A change leads to a request within three exchanges: the news, a look-up and a hand-over.
+    for _ in 0..5 {
+        for client in clients {
+            client.flush().await.unwrap();
+        }
+    }
+    world.server.requests_begun()
+}
+
+/// Starts a query of the book, and returns when it waits in the daemon for another app's lease.
+pub async fn waiting_query(client: &Client) -> JoinHandle<gqlcache_client::Result<Response>> {
+    let own = client.clone();
+    let mut query = Box::pin(async move { own.query(book()).await });
+    assert!(!ends_within(1, &mut query).await);
+    client.flush().await.unwrap();
+    tokio::spawn(query)
+}
+
+/// Restarts the daemon with its socket hidden. It gives a client that knows where to look, and a
+/// function that lets the others back in.
+pub fn restart_out_of_reach(world: &mut World) -> (Client, impl FnOnce() + use<>) {
+    let (socket, hidden) = (world.daemon.socket(), world.daemon.dir().join("hidden"));
+    // The test's runtime has one thread, so no client can reconnect in between.
+    world.daemon.restart();
+    std::fs::rename(&socket, &hidden).unwrap();
+    let insider = world.builder().socket(&hidden).build().unwrap();
+    (insider, move || std::fs::hard_link(hidden, socket).unwrap())
 }
 
 pub async fn next(watch: &mut WatchQuery) -> Response {
@@ -109,6 +143,12 @@ impl InFlight {
     pub async fn finish(self) -> gqlcache_client::Result<Response> {
         drop(self.hold);
         soon(self.task).await.unwrap()
+    }
+
+    /// Waits for it to end while its response is still held back.
+    pub async fn outcome(self) -> gqlcache_client::Result<Response> {
+        let Self { task, hold: _hold } = self;
+        soon(task).await.unwrap()
     }
 
     pub async fn cancel(self) {

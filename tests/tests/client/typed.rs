@@ -1,11 +1,18 @@
 //! Operations from `graphql_client` and `cynic`.
 
 use cynic::QueryBuilder as _;
-use gqlcache_client::{Operation, Source};
+use gqlcache_client::{Error, Operation, Source};
 use gqlcache_tests::World;
+use serde_json::json;
+
+use crate::support::*;
 
 #[derive(graphql_client::GraphQLQuery)]
-#[graphql(schema_path = "tests/client/library.graphql", query_path = "tests/client/book.graphql")]
+#[graphql(
+    schema_path = "tests/client/library.graphql",
+    query_path = "tests/client/book.graphql",
+    response_derives = "Serialize"
+)]
 struct GeneratedBook;
 
 mod schema {
@@ -43,4 +50,49 @@ async fn both_kinds_of_typed_operation_share_the_cache() {
         let derived = client.query(DerivedBook::build(ById { id: id.into() })).await.unwrap();
         assert_eq!((&*derived.data.book.unwrap().title, derived.source), (title, source));
     }
+}
+
+fn generated(id: &str) -> Operation<generated_book::ResponseData> {
+    Operation::graphql_client::<GeneratedBook>(generated_book::Variables { id: id.into() })
+}
+
+#[tokio::test]
+async fn an_update_through_a_type_with_no_typename_keeps_the_objects_identity() {
+    let world = World::start();
+    let client = world.client();
+    client.query(generated("1")).await.unwrap();
+    let edit = |data: Option<generated_book::ResponseData>| {
+        let mut data = data?;
+        data.book.as_mut()?.title = "Edited".into();
+        Some(data)
+    };
+    client.update_query(generated("1"), edit).await.unwrap();
+    assert_eq!(
+        client.read_fields::<serde_json::Value>("Book:1", &["title"]).await.unwrap()["title"],
+        "Edited"
+    );
+
+    client.mutate(rename("Arrakis")).await.unwrap();
+    assert_eq!(
+        client.read_query(generated("1")).await.unwrap().data.unwrap().book.unwrap().title,
+        "Arrakis"
+    );
+}
+
+#[tokio::test]
+async fn an_object_whose_type_nothing_tells_is_refused_until_the_app_names_it() {
+    let world = World::start();
+    let client = world.client();
+    let create = |_| serde_json::from_value(json!({"book": {"id": "1", "title": "New"}})).ok();
+    let error = client.update_query(generated("1"), create).await.unwrap_err();
+    assert!(matches!(&error, Error::Usage(cause) if cause.contains("`book`")), "{error}");
+    client.update_query(generated("1").type_at("book", "Book"), create).await.unwrap();
+    assert_eq!(cached_title(&client).await.unwrap(), "New");
+
+    let guess =
+        rename("Real").optimistic_response(json!({"renameBook": {"id": "1", "title": "Guess"}}));
+    assert!(matches!(client.mutate(&guess).await, Err(Error::Usage(_))));
+    assert_eq!(world.server.requests(), 0);
+    let _held = InFlight::mutation(&world, &client, guess.type_at("renameBook", "Book")).await;
+    assert_eq!(cached_title(&client).await.unwrap(), "Guess");
 }

@@ -119,23 +119,23 @@ async fn a_watch_with_no_entry_of_its_own_refetches_when_the_graph_loses_its_ans
 }
 
 #[tokio::test]
-async fn apps_that_overlap_on_an_object_with_no_id_settle() {
+async fn apps_that_overlap_on_an_object_with_no_id_stop_fetching() {
     let world = World::start();
-    let mut first: WatchQuery = world.client().watch_query("{ stats { tick books } }");
+    let (one, other) = (world.client(), world.client());
+    let mut first: WatchQuery = one.watch_query("{ stats { tick books } }");
     next(&mut first).await;
-    let mut second: WatchQuery = world.client().watch_query("{ stats { tick open } }");
+    let mut second: WatchQuery = other.watch_query("{ stats { tick open } }");
     assert_eq!(next(&mut second).await.data["stats"]["tick"], 2);
 
     let overwritten = next(&mut first).await;
     assert!(overwritten.stale);
     assert_eq!(overwritten.data["stats"]["books"], 5);
-    quiet_spell().await;
-    assert_eq!(world.server.requests(), 2);
+    assert_eq!(requests_when_idle(&world, &[&one, &other]).await, 2);
 
     first.refetch();
     assert!(next(&mut second).await.stale);
-    tokio::time::sleep(Duration::from_millis(1500)).await;
-    assert_eq!(world.server.requests(), 3);
+    skip_time(Duration::from_secs(10)).await;
+    assert_eq!(requests_when_idle(&world, &[&one, &other]).await, 3);
 }
 
 #[tokio::test]
@@ -155,8 +155,7 @@ async fn after_a_purge_nothing_is_fetched_until_the_app_asks() {
     other.put(book(), &json!({"book": {"id": "1", "title": "New"}})).await.unwrap();
     assert_eq!(title(&next(&mut watches[0]).await.data), "New");
     other.evict(Eviction::root_field("book")).await.unwrap();
-    quiet_spell().await;
-    assert_eq!(world.server.requests(), 1);
+    assert_eq!(requests_when_idle(&world, &[&client, &other]).await, 1);
 
     watches[0].refetch();
     assert_eq!(next_state(&mut watches[0]).await, ("Dune".into(), Source::Network, false));
@@ -178,9 +177,11 @@ async fn a_fetch_under_way_at_a_purge_is_not_shown_and_its_waiter_does_not_take_
 
     for watch in &mut watches {
         assert!(matches!(next_error(watch).await, Error::Purged));
-        assert!(tokio::time::timeout(Duration::from_millis(200), watch.next()).await.is_err());
     }
-    assert_eq!(world.server.requests(), 1);
+    assert_eq!(requests_when_idle(&world, &clients.each_ref()).await, 1);
+    for watch in &mut watches {
+        assert!(!ends_within(1, watch.next()).await);
+    }
 }
 
 #[tokio::test]
