@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use crate::graphql::TypeNames;
 use crate::operation::Spec;
 use crate::protocol::{
     Explanation, Get, Invalidate, LeaseMode, OperationKind, Prepared, PutWith, Status, Stored,
@@ -93,7 +94,7 @@ impl Client {
         data: &T,
     ) -> Result<Stored> {
         let (spec, data) = (operation.into().into_spec()?, Json::from_value(data)?);
-        self.send_put(move |epoch| spec.put(data.clone(), epoch), None).await
+        self.send_response(spec, &ServerResponse::from_data(data), None).await
     }
 
     /// Records a whole response, with its errors and what its headers said. The cache takes the
@@ -157,7 +158,11 @@ impl Client {
         }
         let is_query = graphql::is_query(&spec.document, spec.name.as_deref());
         let kind = if is_query { OperationKind::Query } else { OperationKind::Mutation };
-        let response = response.clone();
+        let mut response = response.clone();
+        if !spec.types.is_empty() {
+            let types = TypeNames::new(&spec.document, &spec.types);
+            response.data = response.data.map(|data| types.add_to(&data).data);
+        }
         self.send_put(move |epoch| spec.put_response(&response, kind, epoch), guard).await
     }
 

@@ -47,13 +47,13 @@ impl Client {
     }
 
     /// Writes data in the shape of a query. An object needs its `__typename` to be identified,
-    /// from the data or from [`Operation::type_at`].
+    /// from the data or from [`Operation::type_at`]. One that has only an id gets a warning.
     pub async fn write_query<T: Serialize>(
         &self,
         query: impl Into<Operation<T>>,
         data: &T,
     ) -> Result<Written> {
-        self.write(&query.into().into_spec()?, Json::from_value(data)?, None).await
+        self.write_typed(&query.into().into_spec()?, &Json::from_value(data)?).await
     }
 
     /// Writes a fragment of one object. Give a new object its `__typename`: without one, no
@@ -63,7 +63,7 @@ impl Client {
         fragment: impl Into<Fragment<T>>,
         data: &T,
     ) -> Result<Written> {
-        self.write(&fragment.into().into_spec()?, Json::from_value(data)?, None).await
+        self.write_typed(&fragment.into().into_spec()?, &Json::from_value(data)?).await
     }
 
     /// Changes or deletes fields that exist. Where the new value depends on the old, use
@@ -180,6 +180,14 @@ impl Client {
             .await
     }
 
+    async fn write_typed(&self, spec: &Spec, data: &Json) -> Result<Written> {
+        let typed = TypeNames::new(&spec.document, &spec.types).add_to(data);
+        let complaint = typed.complaint("the data");
+        let mut written = self.write(spec, typed.data, None).await?;
+        written.warnings.extend(complaint);
+        Ok(written)
+    }
+
     pub(super) async fn write(
         &self,
         spec: &Spec,
@@ -190,11 +198,6 @@ impl Client {
         let (layer, overwrite) = (spec.layer.map(LayerId::name), spec.overwrite.unwrap_or(false));
         let persist = self.may_persist(spec.persist.unwrap_or(false));
         let epoch = spec.epoch;
-        let data = if spec.types.is_empty() {
-            data
-        } else {
-            TypeNames::new(&document, &spec.types).add_to(&data).data
-        };
         macro_rules! send {
             ($method:ident { $document:ident, $name:ident }) => {{
                 let params = $method {

@@ -154,7 +154,7 @@ macro_rules! shared_options {
             }
 
             /// The `__typename` of the objects at `path`, for data whose Rust type has no such
-            /// field. It applies to an optimistic response, and to writes and updates of the graph.
+            /// field. It applies to an optimistic response, a `put`, and the graph's writes.
             /// A path is response keys joined by dots, with no list indexes: `renameBook.author`.
             pub fn type_at(mut self, path: impl Into<String>, name: impl Into<String>) -> Self {
                 self.0.types.push((path.into(), name.into()));

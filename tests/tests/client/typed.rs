@@ -1,9 +1,9 @@
 //! Operations from `graphql_client` and `cynic`.
 
 use cynic::QueryBuilder as _;
-use gqlcache_client::{Error, Operation, Source};
+use gqlcache_client::{Client, Error, Operation, Source};
 use gqlcache_tests::World;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::*;
 
@@ -52,6 +52,10 @@ async fn both_kinds_of_typed_operation_share_the_cache() {
     }
 }
 
+async fn title_of_the_object(client: &Client) -> Value {
+    client.read_fields::<Value>("Book:1", &["title"]).await.unwrap()["title"].take()
+}
+
 fn generated(id: &str) -> Operation<generated_book::ResponseData> {
     Operation::graphql_client::<GeneratedBook>(generated_book::Variables { id: id.into() })
 }
@@ -67,10 +71,7 @@ async fn an_update_through_a_type_with_no_typename_keeps_the_objects_identity() 
         Some(data)
     };
     client.update_query(generated("1"), edit).await.unwrap();
-    assert_eq!(
-        client.read_fields::<serde_json::Value>("Book:1", &["title"]).await.unwrap()["title"],
-        "Edited"
-    );
+    assert_eq!(title_of_the_object(&client).await, "Edited");
 
     client.mutate(rename("Arrakis")).await.unwrap();
     assert_eq!(
@@ -95,4 +96,20 @@ async fn an_object_whose_type_nothing_tells_is_refused_until_the_app_names_it() 
     assert_eq!(world.server.requests(), 0);
     let _held = InFlight::mutation(&world, &client, guess.type_at("renameBook", "Book")).await;
     assert_eq!(cached_title(&client).await.unwrap(), "Guess");
+}
+
+#[tokio::test]
+async fn a_plain_write_with_no_typename_warns_unless_the_app_names_the_type() {
+    let world = World::start();
+    let client = world.client();
+    let data =
+        |title| serde_json::from_value(json!({"book": {"id": "1", "title": title}})).unwrap();
+    let written = client.write_query(generated("1"), &data("Copy")).await.unwrap();
+    assert!(written.warnings.last().unwrap().contains("type_at"), "{written:?}");
+
+    let typed = generated("1").type_at("book", "Book");
+    client.put(&typed, &data("Put")).await.unwrap();
+    assert_eq!(title_of_the_object(&client).await, "Put");
+    client.write_query(&typed, &data("Written")).await.unwrap();
+    assert_eq!(title_of_the_object(&client).await, "Written");
 }
