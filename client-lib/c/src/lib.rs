@@ -4,14 +4,19 @@
 #![allow(clippy::missing_safety_doc, reason = "the header states the rules once, for all")]
 #![allow(clippy::undocumented_unsafe_blocks, reason = "each passes on the caller's own promise")]
 
+// From the top down: a module uses only those in the groups below it.
 mod abi;
-mod boundary;
+
 mod client;
-mod events;
+
 mod params;
-mod platform;
 mod transport;
 mod watches;
+
+mod events;
+
+mod boundary;
+mod platform;
 
 use std::ffi::{CString, c_char};
 use std::ptr::null_mut;
