@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::{PATIENCE, World};
 
-/// An app in a process of its own: the `app` role of the `demo` binary. Dropping it kills it.
+/// An app in a process of its own: a role of the `demo` binary. Dropping it kills it.
 pub struct App {
     child: Child,
     lines: Receiver<String>,
@@ -22,9 +22,18 @@ impl App {
         document: &str,
         variables: &Value,
     ) -> Self {
+        Self::spawn(demo, world, "app", &[action, document, &variables.to_string()])
+    }
+
+    /// Starts an app that edits the books through the queue, as it is [asked](Self::ask) to.
+    pub fn editor(demo: &Path, world: &World) -> Self {
+        Self::spawn(demo, world, "editor", &[])
+    }
+
+    fn spawn(demo: &Path, world: &World, role: &str, args: &[&str]) -> Self {
         let mut command = Command::new(demo);
-        command.arg("app").arg(world.daemon.socket()).arg(world.server.address().to_string());
-        command.args([action, document, &variables.to_string()]);
+        command.arg(role).arg(world.daemon.socket()).arg(world.server.address().to_string());
+        command.args(args);
         let mut child =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("an app");
         let output = BufReader::new(child.stdout.take().expect("its output"));
@@ -44,8 +53,19 @@ impl App {
 
     /// Tells it to go.
     pub fn go(&self) -> &Self {
-        writeln!(self.child.stdin.as_ref().expect("its input")).expect("the app is running");
+        self.tell(&Value::Null)
+    }
+
+    /// Gives an editor a command, and leaves its answer for [`report`](Self::report).
+    pub fn tell(&self, command: &Value) -> &Self {
+        let mut input = self.child.stdin.as_ref().expect("its input");
+        writeln!(input, "{command}").expect("the app is running");
         self
+    }
+
+    /// Gives an editor a command, and returns its answer.
+    pub fn ask(&self, command: &Value) -> Value {
+        self.tell(command).report()
     }
 
     /// Its next response: an object with `source` (`cache` or `network`), `ms` and `data`.

@@ -3,7 +3,7 @@
 use std::io::BufRead as _;
 use std::time::{Duration, Instant};
 
-use gqlcache_client::{Client, Operation, Response, Source};
+use gqlcache_client::{Client, ClientBuilder, Operation, Response, Source};
 use serde_json::{Value, json};
 
 use crate::Outcome;
@@ -13,13 +13,7 @@ pub fn main(args: &[String]) -> Outcome {
     let [socket, server, action, document, variables] = args else {
         return Err("usage: demo app SOCKET SERVER query|watch|mutate DOCUMENT VARIABLES".into());
     };
-    let client = Client::builder("demo")
-        .socket(socket)
-        .transport(gqlcache_tests::transport(server.parse()?))
-        // The counts should come out the same on a machine that is busy compiling.
-        .deadline(Duration::from_secs(30))
-        .timeout(Duration::from_secs(30))
-        .build_blocking()?;
+    let client = builder(socket, server)?.build_blocking()?;
     let operation = Operation::new(document).variables(serde_json::from_str::<Value>(variables)?);
 
     // Whoever started this app says when, so that many can go at once.
@@ -41,6 +35,21 @@ pub fn main(args: &[String]) -> Outcome {
         _ => return Err(format!("no such action: {action:?}").into()),
     }
     Ok(())
+}
+
+/// What all of the demo's apps have in common.
+pub fn builder(socket: &str, server: &str) -> Outcome<ClientBuilder> {
+    let effects = json!({
+        "addBook": {"effects": [{"append": "result", "to": "Query.books"}]},
+        "deleteBook": {"effects": [{"delete": "args.id", "type": "Book"}]},
+    });
+    Ok(Client::builder("demo")
+        .socket(socket)
+        .policies(json!({"typePolicies": {"Mutation": {"fields": effects}}}))
+        .transport(gqlcache_tests::transport(server.parse()?))
+        // The counts should come out the same on a machine that is busy compiling.
+        .deadline(Duration::from_secs(30))
+        .timeout(Duration::from_secs(30)))
 }
 
 fn report(response: Response, start: Instant) {

@@ -2,6 +2,7 @@
 //! Every claim that it prints is checked, and it fails if one is untrue.
 
 mod app;
+mod editor;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -9,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use gqlcache_client::protocol::ListEntries;
 use gqlcache_client::{Client, Operation, Status};
-use gqlcache_tests::{App, PATIENCE, World};
+use gqlcache_tests::{App, PATIENCE, World, wait_until};
 use serde_json::{Value, json};
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -26,6 +27,7 @@ fn main() -> ExitCode {
     let outcome = match args.split_first() {
         None => Demo::run(),
         Some((role, rest)) if role == "app" => app::main(rest),
+        Some((role, rest)) if role == "editor" => editor::main(rest),
         Some(_) => Err("the demo takes no arguments".into()),
     };
     if let Err(error) = &outcome {
@@ -52,6 +54,8 @@ impl Demo {
         demo.ten_apps_fetch_once()?;
         demo.a_mutation_shows_elsewhere()?;
         demo.the_data_survives()?;
+        demo.lists_follow_mutations()?;
+        demo.edits_wait_offline()?;
 
         let requests = demo.world.server.requests();
         drop(demo);
@@ -112,8 +116,8 @@ impl Demo {
     }
 
     fn the_data_survives(&mut self) -> Outcome {
-        println!("\n5. The daemon is killed with SIGKILL and started again; the server is stopped");
-        self.world.server.stop();
+        println!("\n5. The daemon is killed with SIGKILL and started again; the server is offline");
+        self.world.server.set_offline(true);
         self.world.daemon.restart();
         let data = self.step("runs Books", &self.app("query", BOOKS), "cache", 4)?;
         let title = &data["books"][0]["title"];
@@ -124,6 +128,42 @@ impl Demo {
         let status = self.inspector()?.get(page)?.status;
         println!("   Page(offset: 2) is a {status}");
         check(status == Status::Miss, "the page does not survive")
+    }
+
+    fn lists_follow_mutations(&self) -> Outcome {
+        println!(
+            "\n6. The server is back. An add and a delete show in another app, with no refetch"
+        );
+        self.world.server.set_offline(false);
+        let (editor, other) = (self.editor(), self.editor());
+        edit(&editor, "adds a book", &["add", "new-1", "Kindred"])?;
+        edit(&editor, "deletes Emma", &["delete", "2"])?;
+        sees(&other, "1 Dune Messiah, 3 Ulysses, 4 Beloved, 5 Middlemarch, 6 Kindred", 0);
+        check(self.world.server.requests() == 6, "only the two mutations are sent")
+    }
+
+    fn edits_wait_offline(&mut self) -> Outcome {
+        println!("\n7. Offline, edits wait in the queue, and outlive their app and the daemon");
+        self.world.server.set_offline(true);
+        let editor = self.editor();
+        edit(&editor, "adds a book", &["add", "new-2", "Solars"])?;
+        edit(&editor, "renames it, by its temporary id", &["rename", "new-2", "Solaris"])?;
+        drop(editor);
+        self.world.daemon.restart();
+        println!("   That app and the daemon are killed");
+
+        let (other, earlier) =
+            (self.editor(), "1 Dune Messiah, 3 Ulysses, 4 Beloved, 5 Middlemarch");
+        sees(&other, &format!("{earlier}, 6 Kindred, new-2 Solaris"), 2);
+        println!("   The server is back, and the other app sends them");
+        self.world.server.set_offline(false);
+        other.ask(&json!(["send"]));
+        sees(&other, &format!("{earlier}, 6 Kindred, 7 Solaris"), 0);
+        check(self.world.server.requests() == 8, "each edit is sent once, and nothing else")
+    }
+
+    fn editor(&self) -> App {
+        App::editor(&self.executable, &self.world)
     }
 
     fn app(&self, action: &str, document: &str) -> App {
@@ -153,6 +193,25 @@ impl Demo {
             self.world.server.requests(),
         );
     }
+}
+
+fn edit(editor: &App, what: &str, command: &[&str]) -> Outcome {
+    let answer = editor.ask(&json!(command));
+    println!("   app {:<7} {what}", editor.pid());
+    check(answer["id"].is_string(), &format!("the queue takes the edit, but it said {answer}"))
+}
+
+/// Waits until an editor shows these ids and titles, and this many edits that are not sent yet.
+fn sees(editor: &App, books: &str, waiting: u64) {
+    let text = |value: &Value| value.as_str().unwrap_or("?").to_owned();
+    wait_until(&format!("the app sees {books}"), || {
+        let view = editor.ask(&json!(["view"]));
+        let shown = view["books"].as_array().into_iter().flatten();
+        let shown: Vec<_> =
+            shown.map(|book| text(&book["id"]) + " " + &text(&book["title"])).collect();
+        shown.join(", ") == books && view["waiting"] == waiting
+    });
+    println!("   app {:<7} sees {books} ({waiting} not sent)", editor.pid());
 }
 
 fn check(holds: bool, claim: &str) -> Outcome {
