@@ -75,6 +75,23 @@ fn each_failure_has_its_kind() {
 }
 
 #[test]
+fn data_that_the_server_forbids_is_no_longer_a_hit() {
+    let daemon = Daemon::start();
+    let app = App::open(&daemon);
+    app.call("put", put("Dune"));
+    app.start(gqlcache_query, json!({"query": BOOK, "fetchPolicy": "network-only"}));
+    let error = json!({"message": "no", "path": ["book"], "extensions": {"code": "FORBIDDEN"}});
+    app.respond(
+        &app.expect("request"),
+        200,
+        "",
+        json!({"data": {"book": null}, "errors": [error]}),
+    );
+    assert_eq!(app.expect("reply")["result"]["errors"], json!([error]));
+    assert_eq!(app.call("get", json!({"query": BOOK}))["status"], "miss");
+}
+
+#[test]
 fn a_slow_response_does_not_undo_a_later_mutation() {
     let daemon = Daemon::start();
     let app = App::open(&daemon);
@@ -88,6 +105,22 @@ fn a_slow_response_does_not_undo_a_later_mutation() {
     app.respond_with(&slow, json!({"book": book("first")}));
     app.expect("reply");
     assert_eq!(app.title(), "second");
+}
+
+#[test]
+fn mutations_of_one_field_that_overlap_leave_it_stale() {
+    let daemon = Daemon::start();
+    let app = App::open(&daemon);
+    app.call("put", put("Dune"));
+    let requests = ["first", "second"].map(|title| {
+        app.start(gqlcache_mutate, rename(title));
+        (app.expect("request"), title)
+    });
+    for (request, title) in requests.iter().rev() {
+        app.respond_with(request, json!({"rename": book(title)}));
+        app.expect("reply");
+    }
+    assert_eq!(app.call("get", json!({"query": BOOK}))["status"], "stale");
 }
 
 #[test]
@@ -116,4 +149,19 @@ fn a_watched_query_follows_mutations_and_refetches() {
     assert_eq!(app.expect("abort")["id"], unwanted["id"]);
     app.respond_with(&unwanted, json!({"book": book("too late")}));
     assert_eq!(app.title(), "refetched");
+}
+
+#[test]
+fn a_mutations_effects_reach_the_list() {
+    let daemon = Daemon::start();
+    let (app, books) = (App::open(&daemon), "{ books { id title } }");
+    app.call("put", json!({"query": books, "data": {"books": []}}));
+    let effects = json!([{"append": "result", "to": "Query.books"}]);
+    app.start(
+        gqlcache_mutate,
+        json!({"query": "mutation { add { id title } }", "effects": effects}),
+    );
+    app.respond_with(&app.expect("request"), json!({"add": book("Dune")}));
+    app.expect("reply");
+    assert_eq!(app.call("get", json!({"query": books}))["data"], json!({"books": [book("Dune")]}));
 }

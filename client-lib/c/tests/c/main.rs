@@ -10,3 +10,4 @@ mod options;
 mod order;
 #[cfg(target_os = "linux")]
 mod programs;
+mod queue;

@@ -1,12 +1,14 @@
 //! The header, and C programs built through the pkg-config file and run under valgrind.
 
 use std::io::{BufRead as _, BufReader, Write as _};
-use std::os::unix::fs::symlink;
+use std::os::unix::fs::{DirBuilderExt as _, symlink};
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
-use gqlcache_tests::Daemon;
+use gqlcache_tests::{Daemon, World, binary, wait_until};
+use serde_json::Value;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -56,6 +58,49 @@ fn bad_arguments_and_a_dying_daemon_are_survived() {
         writeln!(child.stdin.as_ref().unwrap()).unwrap();
     }
     assert!(child.wait().unwrap().success(), "{}", fs::read_to_string(log).unwrap());
+}
+
+#[test]
+fn the_libcurl_example_fetches_once_and_waits_for_a_server_that_is_down() {
+    let World { daemon, server } = &World::start();
+    let program = build("examples/books.c", &["libcurl", "jansson"], daemon.dir());
+    let books = || {
+        let mut command = Command::new(&program);
+        command.arg(server.url()).env("GQLCACHE_SOCKET", daemon.socket()).env("no_proxy", "*");
+        command
+    };
+    let list = || serde_json::from_str::<Value>(&run(&mut books())).unwrap()["result"].take();
+    assert_eq!(list()["source"], "network");
+
+    server.set_offline(true);
+    let rename = books().arg("Dune \"II\"").stdout(Stdio::piped()).spawn().unwrap();
+    wait_until("the edit shows", || list()["data"]["books"][0]["title"] == "Dune \"II\"");
+    server.set_offline(false);
+    assert!(rename.wait_with_output().unwrap().status.success());
+    assert_eq!(list()["source"], "cache");
+    let [_query, mutation] = &server.received()[..] else { panic!("not two requests") };
+    assert!(mutation.header("idempotency-key").is_some());
+}
+
+#[test]
+fn a_program_starts_the_daemon_that_it_is_given() {
+    let folder = Daemon::builder().stopped();
+    let home = folder.dir();
+    let program = build("tests/on_demand.c", &[], home);
+    let with_home = |option: String| {
+        let mut command = Command::new(&program);
+        command.arg(option).env_clear().env("HOME", home).env("XDG_RUNTIME_DIR", home);
+        command
+    };
+    // This choice keeps the program away from a system service, if the machine has one.
+    fs::DirBuilder::new().mode(0o700).create(home.join("gqlcache")).unwrap();
+    symlink("socket", home.join("gqlcache/choice")).unwrap();
+
+    let daemon = binary("gqlcached");
+    assert!(run(&mut with_home(format!("{daemon:?}"))).contains(r#""onDemand":true"#));
+    wait_until("the daemon stops", || UnixStream::connect(home.join("gqlcache/socket")).is_err());
+    symlink(daemon, home.join("gqlcached")).unwrap();
+    assert!(run(&mut with_home("true".into())).contains(r#""onDemand":true"#));
 }
 
 #[test]
