@@ -1,11 +1,13 @@
 //! A list of notes that every open copy shares. Start `gqlcached`, then run this twice.
+//! Tick "Offline", edit in both windows, and untick it to see the changes sent.
 
+mod server;
 mod store;
 
 use std::time::Duration;
 
 use eframe::egui::{self, CentralPanel, Color32, Key, TextEdit, Ui, ViewportBuilder};
-use store::{Action, Note, Store};
+use store::{Action, Note, Store, Update};
 
 fn main() -> eframe::Result {
     let viewport = ViewportBuilder::default().with_inner_size([420.0, 300.0]);
@@ -19,6 +21,8 @@ fn main() -> eframe::Result {
             Ok(Box::new(App {
                 store,
                 notes: Vec::new(),
+                waiting: 0,
+                failed: 0,
                 draft: String::new(),
                 typing: None,
                 error: None,
@@ -30,8 +34,11 @@ fn main() -> eframe::Result {
 struct App {
     store: Store,
     notes: Vec<Note>,
+    /// How many changes are in the queue, and how many the server has refused.
+    waiting: u64,
+    failed: u64,
     draft: String,
-    /// The id and text of the note being typed in, which the echo of an earlier key must not undo.
+    /// The id and text of the note being typed in, which is sent when its field loses the focus.
     typing: Option<(String, String)>,
     error: Option<String>,
 }
@@ -39,15 +46,15 @@ struct App {
 impl eframe::App for App {
     fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
         for update in self.store.updates.try_iter() {
-            self.error = update.map(|all| self.notes = all.notes).err().map(|it| it.to_string());
+            match update {
+                Ok(Update::Notes(notes)) => (self.notes, self.error) = (notes, None),
+                Ok(Update::Queue(it)) => (self.waiting, self.failed) = (it.waiting, it.failed),
+                Err(error) => self.error = Some(error.to_string()),
+            }
         }
         CentralPanel::default().show(ui, |ui| {
             ui.heading("Shared notes");
-            ui.weak(if self.store.client.is_connected() {
-                "Connected"
-            } else {
-                "Waiting for gqlcached"
-            });
+            ui.horizontal(|ui| self.status(ui));
             if let Some(error) = &self.error {
                 ui.colored_label(Color32::LIGHT_RED, error);
             }
@@ -60,6 +67,23 @@ impl eframe::App for App {
 }
 
 impl App {
+    fn status(&mut self, ui: &mut Ui) {
+        let mut offline = server::is_offline();
+        if ui.checkbox(&mut offline, "Offline").changed() {
+            self.error = server::set_offline(offline).err().map(|error| error.to_string());
+            self.store.client.as_async().send_now();
+        }
+        if !self.store.client.is_connected() {
+            ui.weak("Waiting for gqlcached");
+        }
+        if self.waiting > 0 {
+            ui.weak(format!("{} not sent", self.waiting));
+        }
+        if self.failed > 0 && ui.button(format!("Dismiss {} refused", self.failed)).clicked() {
+            let _ = self.store.actions.send(Action::DismissFailed);
+        }
+    }
+
     fn new_note(&mut self, ui: &mut Ui) {
         let field = ui.add(TextEdit::singleline(&mut self.draft).hint_text("New note, then Enter"));
         if field.lost_focus() && ui.input(|it| it.key_pressed(Key::Enter)) && !self.draft.is_empty()
@@ -72,23 +96,24 @@ impl App {
     fn list(&mut self, ui: &mut Ui) {
         let act = |action| drop(self.store.actions.send(action));
         let typing = self.typing.take();
-        for Note { id, text, done } in &mut self.notes {
-            if let Some((_, typed)) = typing.as_ref().filter(|(typed_in, _)| typed_in == id) {
-                text.clone_from(typed);
+        for note in &mut self.notes {
+            let typed = typing.as_ref().filter(|(id, _)| *id == note.id);
+            if let Some((_, text)) = typed {
+                note.text.clone_from(text);
             }
             ui.horizontal(|ui| {
-                if ui.checkbox(done, "").changed() {
-                    act(Action::Set { id: id.clone(), field: "done", value: (*done).into() });
+                let ticked = ui.checkbox(&mut note.done, "").changed();
+                let id = egui::Id::unique(&note.id);
+                let field = ui.add(TextEdit::singleline(&mut note.text).id(id));
+                let is_edited = field.changed() || typed.is_some();
+                if is_edited && field.has_focus() {
+                    self.typing = Some((note.id.clone(), note.text.clone()));
                 }
-                let field = ui.add(TextEdit::singleline(text).id(egui::Id::unique(&*id)));
-                if field.changed() {
-                    act(Action::Set { id: id.clone(), field: "text", value: text.clone().into() });
+                if ticked || (is_edited && !field.has_focus()) {
+                    act(Action::Edit(note.clone()));
                 }
-                if field.has_focus() {
-                    self.typing = Some((id.clone(), text.clone()));
-                }
-                if ui.button("Remove").clicked() {
-                    act(Action::Remove(id.clone()));
+                if ui.button("Delete").clicked() {
+                    act(Action::Delete(note.id.clone()));
                 }
             });
         }

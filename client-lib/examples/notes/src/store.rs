@@ -1,23 +1,30 @@
-//! The notes, in the cache. They are local state, so the app needs no server.
+//! The notes, through the cache. Every change goes by the queue, so it shows at once in every
+//! window, and waits while the server is offline.
 
 use std::sync::mpsc::{Receiver, channel};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{SystemTime, UNIX_EPOCH};
 
-use gqlcache_client::{Client, Edit, Operation, Result, blocking};
+use gqlcache_client::protocol::MutationState;
+use gqlcache_client::{Client, Operation, QueueCounts, Result, blocking, transport};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::json;
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
-/// No server could give the notes back, so they must outlast the default week.
-const KEEP: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
+use crate::server;
 
-#[derive(Default, Serialize, Deserialize)]
-pub struct Notes {
-    pub notes: Vec<Note>,
+const NOTES: &str = "query Notes { notes { id text done } }";
+const ADD: &str = "mutation AddNote($text: String!) { addNote(text: $text) { id text done } }";
+const EDIT: &str = "mutation EditNote($id: ID!, $text: String!, $done: Boolean!) \
+    { editNote(id: $id, text: $text, done: $done) { id text done } }";
+const DELETE: &str = "mutation DeleteNote($id: ID!) { deleteNote(id: $id) }";
+
+#[derive(Deserialize)]
+struct Notes {
+    notes: Vec<Note>,
 }
 
 /// The tag gives each note the `__typename` that, with its id, identifies it.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(tag = "__typename")]
 pub struct Note {
     pub id: String,
@@ -27,37 +34,60 @@ pub struct Note {
 
 pub enum Action {
     Add(String),
-    Set { id: String, field: &'static str, value: Value },
-    Remove(String),
+    Edit(Note),
+    Delete(String),
+    DismissFailed,
+}
+
+pub enum Update {
+    Notes(Vec<Note>),
+    Queue(QueueCounts),
 }
 
 /// Runs on the client's thread, so the window never waits for the daemon.
 pub struct Store {
     pub client: blocking::Client,
     pub actions: UnboundedSender<Action>,
-    /// Each new state of the notes, and each failure.
-    pub updates: Receiver<Result<Notes>>,
+    /// Each new state, and each failure.
+    pub updates: Receiver<Result<Update>>,
 }
 
 impl Store {
     pub fn open(wake: impl Fn() + Clone + Send + 'static) -> Result<Self> {
-        let client = Client::builder("example-notes").app("notes").ttl(KEEP).build_blocking()?;
-        let (actions, mut queued) = unbounded_channel();
+        // A mutation's result does not say which lists gain or lose a note. These effects do.
+        let effects = json!({
+            "addNote": {"effects": [{"append": "result", "to": "Query.notes"}]},
+            "deleteNote": {"effects": [{"delete": "args.id", "type": "Note"}]},
+        });
+        let client = Client::builder("example-notes/server")
+            .app("notes")
+            .policies(json!({"typePolicies": {"Mutation": {"fields": effects}}}))
+            .transport(transport::from_blocking(server::send))
+            .send_queued(true)
+            .build_blocking()?;
+        let (actions, mut to_perform) = unbounded_channel();
         let (sender, updates) = channel();
         let report = move |update| {
             let _ = sender.send(update);
             wake();
         };
 
-        let (mut watch, show) = (client.as_async().watch(notes()), report.clone());
+        let notes = Operation::<Notes>::new(NOTES).name("Notes");
+        let (mut notes, show) = (client.as_async().watch_query(notes), report.clone());
         client.spawn(async move {
-            while let Some(change) = watch.next().await {
-                show(change.map(|change| change.data.unwrap_or_default()));
+            while let Some(response) = notes.next().await {
+                show(response.map(|response| Update::Notes(response.data.notes)));
+            }
+        });
+        let (mut queue, show) = (client.as_async().watch_queue(), report.clone());
+        client.spawn(async move {
+            while let Some(counts) = queue.next().await {
+                show(counts.map(Update::Queue));
             }
         });
         let writer = client.as_async().clone();
         client.spawn(async move {
-            while let Some(action) = queued.recv().await {
+            while let Some(action) = to_perform.recv().await {
                 if let Err(error) = perform(&writer, action).await {
                     report(Err(error));
                 }
@@ -67,30 +97,35 @@ impl Store {
     }
 }
 
-fn notes() -> Operation<Notes> {
-    Operation::new("query Notes { notes @client { id text done } }").persist(true)
+async fn perform(client: &Client, action: Action) -> Result<()> {
+    let mutation: Operation = match action {
+        Action::Add(text) => {
+            // Later changes may use this id. The queue replaces it with the server's.
+            let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+            let note = Note { id: format!("temp-{}", now.as_nanos()), text, done: false };
+            Operation::new(ADD)
+                .name("AddNote")
+                .variables(json!({"text": note.text}))
+                .optimistic_response(json!({"addNote": note}))
+                .temp_id(note.id)
+        }
+        Action::Edit(note) => Operation::new(EDIT)
+            .name("EditNote")
+            .variables(json!({"id": note.id, "text": note.text, "done": note.done}))
+            .optimistic_response(json!({"editNote": note})),
+        Action::Delete(id) => Operation::new(DELETE)
+            .name("DeleteNote")
+            .variables(json!({"id": id}))
+            .optimistic_response(json!({"deleteNote": id})),
+        Action::DismissFailed => return dismiss_failed(client).await,
+    };
+    client.enqueue(mutation).await.map(drop)
 }
 
-async fn perform(client: &Client, action: Action) -> Result<()> {
-    match action {
-        // If two windows add a note at once, the closure runs again, and both notes stay.
-        Action::Add(text) => {
-            let id = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos();
-            let append = |old: Option<Notes>| {
-                let mut all = old.unwrap_or_default();
-                all.notes.push(Note { id: id.to_string(), text: text.clone(), done: false });
-                Some(all)
-            };
-            client.update_query(notes(), append).await?;
-        }
-        Action::Set { id, field, value } => {
-            client
-                .modify(Edit::object(format!("Note:{id}")).set(field, value).persist(true))
-                .await?;
-        }
-        // An evicted object drops out of the lists that hold it.
-        Action::Remove(id) => {
-            client.evict(format!("Note:{id}").as_str()).await?;
+async fn dismiss_failed(client: &Client) -> Result<()> {
+    for mutation in client.queue().await?.mutations {
+        if mutation.state == MutationState::Failed {
+            client.dismiss(&mutation.id).await?;
         }
     }
     Ok(())
