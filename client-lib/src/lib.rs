@@ -81,3 +81,8 @@ struct Manual;
 #[cfg(all(doctest, feature = "http"))]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+/// Compiles the example in the page on mutations.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/mutations.md")]
+struct Mutations;
