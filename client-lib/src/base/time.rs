@@ -49,7 +49,8 @@ impl Backoff {
     pub fn next_delay(&mut self) -> Duration {
         let delay = self.next;
         self.next = self.last.min(delay * 2);
-        delay / 200 * (100 + (random() % 101) as u32)
+        let percent = 50 + (random() % 51) as u32;
+        delay / 100 * percent
     }
 
     pub fn reset(&mut self) {

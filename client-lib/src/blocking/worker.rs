@@ -24,7 +24,8 @@ thread_local!(static IS_WORKER: Cell<bool> = const { Cell::new(false) });
 // On a C program's main thread that handle is never freed, and valgrind reports it.
 impl Worker {
     pub fn start() -> io::Result<Self> {
-        let ((report, started), (stop, stopped)) = (oneshot::channel(), oneshot::channel());
+        let (report, started) = oneshot::channel();
+        let (stop, stopped) = oneshot::channel();
         let thread = thread::Builder::new().name("gqlcache".into()).spawn(move || {
             IS_WORKER.set(true);
             match tokio::runtime::Builder::new_current_thread().enable_all().build() {
@@ -34,7 +35,9 @@ impl Worker {
                     // A blocking transport may be in the middle of a slow request.
                     runtime.shutdown_background();
                 }
-                Err(error) => drop(report.send(Err(error))),
+                Err(error) => {
+                    let _ = report.send(Err(error));
+                }
             }
         })?;
         let handle = wait_for(started).map_err(io::Error::other)??;
@@ -59,28 +62,28 @@ impl Drop for Worker {
 
 /// Unlike tokio's `block_on`, this does not panic when it is called from within another runtime.
 fn wait_for<T>(future: impl Future<Output = T>) -> T {
-    let alarm = Arc::new(Alarm::default());
-    let waker = Waker::from(alarm.clone());
+    let signal = Arc::new(WakeSignal::default());
+    let waker = Waker::from(signal.clone());
     // Within a task, tokio's budget would defer the wake-up until this call has returned.
     let mut future = pin!(tokio::task::coop::unconstrained(future));
     loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             return output;
         }
-        let rung = alarm.bell.wait_while(lock(&alarm.rung), |rung| !*rung);
-        *rung.unwrap_or_else(PoisonError::into_inner) = false;
+        let is_woken = signal.changed.wait_while(lock(&signal.is_woken), |is_woken| !*is_woken);
+        *is_woken.unwrap_or_else(PoisonError::into_inner) = false;
     }
 }
 
 #[derive(Default)]
-struct Alarm {
-    rung: Mutex<bool>,
-    bell: Condvar,
+struct WakeSignal {
+    is_woken: Mutex<bool>,
+    changed: Condvar,
 }
 
-impl Wake for Alarm {
+impl Wake for WakeSignal {
     fn wake(self: Arc<Self>) {
-        *lock(&self.rung) = true;
-        self.bell.notify_one();
+        *lock(&self.is_woken) = true;
+        self.changed.notify_one();
     }
 }

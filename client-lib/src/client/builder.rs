@@ -9,8 +9,7 @@ use super::queue::Sending;
 use super::server::Server;
 use super::{Client, Shared};
 use crate::base::time::millis;
-use crate::graphql::EffectTargets;
-use crate::operation::to_json;
+use crate::operation::{check, to_json};
 use crate::protocol::{Open, PageNames, Pagination};
 use crate::session::{Limits, RunningSession};
 use crate::transport::Transport;
@@ -161,25 +160,16 @@ impl ClientBuilder {
     /// It must be called within a tokio runtime that has I/O and time enabled.
     pub fn build(self) -> Result<Client> {
         let Self { open, connect, server, policy, deadline, timeout, send_queued, error } = self;
-        error.map_or(Ok(()), Err)?;
+        check(error)?;
         let runtime = tokio::runtime::Handle::try_current().map_err(|_| {
             Error::Usage("`build` needs a tokio runtime; without one, use `build_blocking`".into())
         })?;
         if send_queued == Some(true) {
             server.transport()?;
         }
+        let running = RunningSession::start(&runtime, Limits { deadline, timeout }, connect, open);
         let client = Client(Arc::new(Shared {
-            effect_targets: open
-                .policies
-                .as_ref()
-                .map(EffectTargets::of_policies)
-                .unwrap_or_default(),
-            running: Arc::new(RunningSession::start(
-                &runtime,
-                Limits { deadline, timeout },
-                connect,
-                open,
-            )),
+            running: Arc::new(running),
             sending: Sending::new(send_queued != Some(false)),
             refreshes: Default::default(),
             server,

@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use crate::base::time::millis;
 use crate::graphql::TypeNames;
 use crate::operation::Spec;
 use crate::protocol::{
@@ -87,13 +88,15 @@ impl Client {
     }
 
     /// Records the `data` of a server's response that had no errors. The response of a mutation or
-    /// subscription updates the objects in it.
+    /// subscription updates the objects in it. It counts as the newest data there is, unless the
+    /// operation says [when it was sent](Operation::sent_at).
     pub async fn put<T: Serialize>(
         &self,
         operation: impl Into<Operation<T>>,
         data: &T,
     ) -> Result<Stored> {
-        let (spec, data) = (operation.into().into_spec()?, Json::from_value(data)?);
+        let spec = operation.into().into_spec()?;
+        let data = Json::from_value(data)?;
         self.send_response(spec, &ServerResponse::from_data(data), None).await
     }
 
@@ -132,7 +135,8 @@ impl Client {
     ) -> Result<Cached<T>> {
         let session = self.session();
         let params = Get { lease, document: lease.is_some(), ..spec.get() };
-        let (ready, answered) = (session.ready(Wait::Timeout), session.get(params, Wait::Timeout));
+        let ready = session.ready(Wait::Timeout);
+        let answered = session.get(params, Wait::Timeout);
         spec.epoch.get_or_insert(ready.await?);
         let (answer, guard) = answered.await?;
         let Change { status, data, age, .. } = Change::from_answer(&answer).parse()?;
@@ -159,11 +163,28 @@ impl Client {
         let is_query = graphql::is_query(&spec.document, spec.name.as_deref());
         let kind = if is_query { OperationKind::Query } else { OperationKind::Mutation };
         let mut response = response.clone();
-        if !spec.types.is_empty() {
-            let types = TypeNames::new(&spec.document, &spec.types);
-            response.data = response.data.map(|data| types.add_to(&data).data);
+        let mut warning = None;
+        // A query with no types still gets its entry. A mutation with none would change nothing.
+        if let Some(data) = &mut response.data
+            && (!is_query || !spec.types.is_empty())
+        {
+            let typed = TypeNames::new(&spec.document, &spec.types).add_to(data);
+            warning = typed.problem("the response");
+            *data = typed.data;
         }
-        self.send_put(move |epoch| spec.put_response(&response, kind, epoch), guard).await
+        let params = move |epoch| {
+            let mut put = spec.put_response(&response, kind, epoch);
+            let elapsed = spec.sent_at.map(|sent| millis(sent.elapsed()));
+            if is_query {
+                put.age_ms = elapsed;
+            } else {
+                put.took_ms = elapsed;
+            }
+            put
+        };
+        let mut stored = self.send_put(params, guard).await?;
+        stored.warnings.extend(warning);
+        Ok(stored)
     }
 
     /// `params` is given the epoch.
@@ -173,7 +194,8 @@ impl Client {
         guard: Option<LeaseGuard>,
     ) -> Result<Stored> {
         // The guard outlives the call, which may fail or be dropped before anything is sent.
-        let (is_paused, lease) = (self.is_paused(), guard.as_ref().and_then(LeaseGuard::id));
+        let is_paused = self.is_paused();
+        let lease = guard.as_ref().and_then(LeaseGuard::id);
         let params = move |epoch| {
             let mut put = params(epoch);
             put.lease = lease.clone();
@@ -183,7 +205,9 @@ impl Client {
             put
         };
         let stored = self.session().write(Wait::Timeout, params).await?;
-        guard.map(LeaseGuard::into_id);
+        if let Some(guard) = guard {
+            guard.mark_used();
+        }
         Ok(stored)
     }
 }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::store::Ticket;
+use super::store::{Ticket, warnings_of};
 use crate::base::time::Moment;
 use crate::operation::Spec;
 use crate::protocol::{Get, LeaseMode, OperationKind, Status};
@@ -17,7 +17,7 @@ pub(super) struct Lookup {
     /// What to send. `None` where there is nothing to ask a server.
     pub document: Option<String>,
     /// Why the cache gave no answer.
-    trouble: Option<Error>,
+    cache_error: Option<Error>,
     pub ticket: Ticket,
 }
 
@@ -44,9 +44,8 @@ impl Client {
     ) -> Result<Response<T>> {
         let (spec, policy) = self.with_defaults(query.into().into_spec()?);
         match policy {
-            FetchPolicy::CacheFirst | FetchPolicy::CacheAndNetwork => {
-                self.cache_then_network(spec, policy).await
-            }
+            FetchPolicy::CacheFirst => self.cache_first(spec).await,
+            FetchPolicy::CacheAndNetwork => self.cache_and_network(spec).await,
             FetchPolicy::NetworkOnly => self.network_only(&spec).await?.parse(),
             FetchPolicy::CacheOnly => self.cache_only(&spec).await?.parse(),
             FetchPolicy::NoCache => self.no_cache(&spec).await?.parse(),
@@ -73,7 +72,7 @@ impl Client {
         let lookup = self.look_up(&spec, LeaseMode::Always).await;
         let response = self.download(&spec, &lookup).await?;
         let stored = self.store(&spec, lookup.ticket, &response).await;
-        Response::from_server(response, stored.warnings)
+        Response::from_server(response, warnings_of(stored))
     }
 
     pub(super) fn with_defaults(&self, mut spec: Spec) -> (Spec, FetchPolicy) {
@@ -82,11 +81,24 @@ impl Client {
         (spec, policy)
     }
 
-    async fn cache_then_network<T: DeserializeOwned>(
-        &self,
-        mut spec: Spec,
-        policy: FetchPolicy,
-    ) -> Result<Response<T>> {
+    /// This differs from cache-first only on a hit. That spares no request here, so it is read with
+    /// a `peek`, which the daemon does not count.
+    async fn cache_and_network<T: DeserializeOwned>(&self, mut spec: Spec) -> Result<Response<T>> {
+        if let Ok(answer) = self.session().peek(spec.get(), Wait::Deadline).await {
+            // What follows may come after a purge, but is still the old account's query.
+            spec.epoch.get_or_insert(answer.epoch);
+            if answer.status == Status::Hit
+                && let Some(cached) = Response::from_cache(Change::from_answer(&answer))
+                && let Ok(response) = cached.parse()
+            {
+                self.refresh(spec, None);
+                return Ok(response);
+            }
+        }
+        self.cache_first(spec).await
+    }
+
+    async fn cache_first<T: DeserializeOwned>(&self, mut spec: Spec) -> Result<Response<T>> {
         let mut lookup = self.look_up(&spec, LeaseMode::OnMiss).await;
         let Some(cached) = lookup.cached.take() else {
             return self.fetch_missing(&spec, lookup).await?.parse();
@@ -96,8 +108,6 @@ impl Client {
         if let Ok(response) = cached.parse() {
             if lookup.ticket.lease.is_some() {
                 self.refresh(spec, Some(lookup));
-            } else if policy == FetchPolicy::CacheAndNetwork && !response.stale {
-                self.refresh(spec, None);
             }
             return Ok(response);
         }
@@ -107,7 +117,7 @@ impl Client {
     }
 
     async fn fetch_missing(&self, spec: &Spec, lookup: Lookup) -> Result<Response<Json>> {
-        let daemon_was_slow = matches!(lookup.trouble, Some(Error::Timeout));
+        let daemon_was_slow = matches!(lookup.cache_error, Some(Error::Timeout));
         match self.fetch(spec, lookup).await {
             // With the network down too, a daemon that is only starting is worth the wait.
             Err(error @ Error::Transport(_)) if daemon_was_slow => {
@@ -118,7 +128,8 @@ impl Client {
     }
 
     fn refresh(&self, spec: Spec, lookup: Option<Lookup>) {
-        let (client, running) = (self.clone(), self.0.refreshes.subscribe());
+        let client = self.clone();
+        let running = self.0.refreshes.subscribe();
         self.0.runtime.spawn(async move {
             // The caller has its data. After a failure that stays, and the next query tries again.
             let _ = match lookup {
@@ -149,7 +160,7 @@ impl Client {
 
     async fn fetch(&self, spec: &Spec, lookup: Lookup) -> Result<Response<Json>> {
         let response = self.download(spec, &lookup).await?;
-        self.keep(spec, lookup.ticket, response).await.response
+        self.store_and_read_back(spec, lookup.ticket, response).await.response
     }
 
     /// Asks the cache, and takes a place in the order. Without the cache's help the place is the
@@ -157,20 +168,21 @@ impl Client {
     pub(super) async fn look_up(&self, spec: &Spec, mode: LeaseMode) -> Lookup {
         let session = self.session();
         let params = Get { lease: Some(mode), document: true, ..spec.get() };
-        let (ready, answered) =
-            (session.ready(Wait::Deadline), session.get(params, Wait::Deadline));
+        let ready = session.ready(Wait::Deadline);
+        let answered = session.get(params, Wait::Deadline);
         let epoch = ready.await.unwrap_or_else(|_| session.epoch());
         let answered = answered.await;
 
         let ticket = Ticket { lease: None, epoch, issued: Moment::now(), status: Status::Miss };
-        let mut lookup = Lookup { cached: None, document: None, trouble: None, ticket };
+        let mut lookup = Lookup { cached: None, document: None, cache_error: None, ticket };
         match answered {
             Ok((answer, lease)) => {
                 lookup.cached = Response::from_cache(Change::from_answer(&answer));
                 lookup.document = answer.document;
-                (lookup.ticket.lease, lookup.ticket.status) = (lease, answer.status);
+                lookup.ticket.lease = lease;
+                lookup.ticket.status = answer.status;
             }
-            Err(error) => lookup.trouble = Some(error),
+            Err(error) => lookup.cache_error = Some(error),
         }
         // A purge ends a wait for another app with a bare miss.
         if lookup.cached.is_none() && lookup.document.is_none() {
@@ -181,7 +193,7 @@ impl Client {
 
     pub(super) async fn download(&self, spec: &Spec, lookup: &Lookup) -> Result<ServerResponse> {
         let Some(document) = lookup.document.clone() else {
-            return Err(lookup.trouble.clone().unwrap_or(Error::NotCached));
+            return Err(lookup.cache_error.clone().unwrap_or(Error::NotCached));
         };
         self.0.server.send(spec.request(document, OperationKind::Query)).await
     }

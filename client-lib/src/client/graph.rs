@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::graphql::TypeNames;
-use crate::operation::Spec;
+use crate::operation::{Spec, check};
 use crate::protocol::{
     self, Collected, EditList, Evict, Evicted, Extract, Gc, Identify, Method, Modified, Modify,
     ReadFragment, ReadQuery, Release, Restore, Retain, WriteFragment, WriteQuery, Written,
@@ -87,7 +87,7 @@ impl Client {
     /// ```
     pub async fn evict(&self, what: impl Into<Eviction>) -> Result<Evicted> {
         let Eviction { params, layer, error } = what.into();
-        error.map_or(Ok(()), Err)?;
+        check(error)?;
         let params = Evict { layer: layer.map(LayerId::name), ..params };
         self.write_to(layer, params, |params| &mut params.epoch, |params| params).await
     }
@@ -96,9 +96,9 @@ impl Client {
     /// `totalCount`. A variant of the list to which an object may not belong becomes stale.
     pub async fn edit_list(&self, edit: ListEdit) -> Result<Modified> {
         let ListEdit { mut params, layer, error } = edit;
-        error.map_or(Ok(()), Err)?;
-        (params.layer, params.persist) =
-            (layer.map(LayerId::name), self.may_persist(params.persist));
+        check(error)?;
+        params.layer = layer.map(LayerId::name);
+        params.persist = self.may_persist(params.persist);
         self.write_to(layer, params, |params: &mut EditList| &mut params.epoch, |params| params)
             .await
     }
@@ -131,7 +131,9 @@ impl Client {
     /// which other apps may write.
     pub async fn extract<T: DeserializeOwned>(&self, optimistic: bool) -> Result<T> {
         type Objects = BTreeMap<String, BTreeMap<String, Json>>;
-        let (mut store, mut roots, mut cursor) = (Objects::new(), Vec::<String>::new(), None);
+        let mut store = Objects::new();
+        let mut roots = Vec::<String>::new();
+        let mut cursor = None;
         loop {
             let page_bytes = Some(EXTRACT_PAGE_BYTES);
             let page = self.call(Extract { optimistic, page_bytes, cursor }).await?;
@@ -151,7 +153,8 @@ impl Client {
 
     /// Replaces the graph with a snapshot in Apollo's format, of up to 64 MiB.
     pub async fn restore(&self, snapshot: &impl Serialize, persist: bool) -> Result<Written> {
-        let (store, persist) = (Json::from_value(snapshot)?, self.may_persist(persist));
+        let store = Json::from_value(snapshot)?;
+        let persist = self.may_persist(persist);
         let params = move |epoch| Restore {
             store: store.clone(),
             persist,
@@ -170,21 +173,23 @@ impl Client {
         let Spec { document, name, variables, id, partial, .. } = spec.clone();
         let optimistic = spec.optimistic.unwrap_or(false);
         if !spec.fragment {
-            let (query, operation_name) = (document, name);
+            let query = document;
+            let operation_name = name;
             let params = ReadQuery { query, variables, operation_name, id, optimistic, partial };
             return self.call(params).await;
         }
         let id = id.ok_or_else(|| Error::Usage("reading a fragment needs an id".into()))?;
-        let (fragment, fragment_name) = (document, name);
+        let fragment = document;
+        let fragment_name = name;
         self.call(ReadFragment { id, fragment, fragment_name, variables, optimistic, partial })
             .await
     }
 
     async fn write_typed(&self, spec: &Spec, data: &Json) -> Result<Written> {
         let typed = TypeNames::new(&spec.document, &spec.types).add_to(data);
-        let complaint = typed.complaint("the data");
+        let problem = typed.problem("the data");
         let mut written = self.write(spec, typed.data, None).await?;
-        written.warnings.extend(complaint);
+        written.warnings.extend(problem);
         Ok(written)
     }
 
@@ -195,7 +200,8 @@ impl Client {
         if_revision: Option<String>,
     ) -> Result<Written> {
         let Spec { document, name, variables, id, .. } = spec.clone();
-        let (layer, overwrite) = (spec.layer.map(LayerId::name), spec.overwrite.unwrap_or(false));
+        let layer = spec.layer.map(LayerId::name);
+        let overwrite = spec.overwrite.unwrap_or(false);
         let persist = self.may_persist(spec.persist.unwrap_or(false));
         let epoch = spec.epoch;
         macro_rules! send {
@@ -229,7 +235,7 @@ impl Client {
         expect: Option<Json>,
         epoch: Option<u64>,
     ) -> Result<Modified> {
-        edit.error.map_or(Ok(()), Err)?;
+        check(edit.error)?;
         let params = Modify {
             id: Some(edit.id),
             set: Some(Json::from_value(&edit.set)?),
@@ -252,15 +258,17 @@ impl Client {
         epoch_of: fn(&mut M) -> &mut Option<u64>,
         unconditional: fn(M) -> M,
     ) -> Result<M::Output> {
-        let dated = move |epoch| {
+        let with_epoch = move |epoch| {
             let mut params = params.clone();
             epoch_of(&mut params).get_or_insert(epoch);
             params
         };
-        let Some(layer) = layer else { return self.session().write(Wait::Timeout, dated).await };
+        let Some(layer) = layer else {
+            return self.session().write(Wait::Timeout, with_epoch).await;
+        };
         let request = move |epoch| {
-            let repeat = LayerWrite::Call(unconditional(dated(epoch)).into_call()?);
-            Ok((dated(epoch), Restorable::Write(layer, repeat)))
+            let repeat = LayerWrite::Call(unconditional(with_epoch(epoch)).into_call()?);
+            Ok((with_epoch(epoch), Restorable::Write(layer, repeat)))
         };
         self.session().call_and_record(request).await
     }

@@ -28,7 +28,6 @@ pub use response::{Response, Source};
 pub use watch::{Events, Watch};
 pub use watch_query::WatchQuery;
 
-use crate::graphql::EffectTargets;
 use crate::protocol::{CacheSize, Hello, Size};
 use crate::session::{RunningSession, Session, Wait};
 use crate::{FetchPolicy, Result};
@@ -37,7 +36,7 @@ use crate::{FetchPolicy, Result};
 ///
 /// [`query`](Self::query), [`watch_query`](Self::watch_query) and [`mutate`](Self::mutate) work
 /// with or without a daemon. The other methods speak to the cache alone, and fail with an error
-/// that [`is_unavailable`](Error::is_unavailable) where there is none.
+/// that [`is_unavailable`](crate::Error::is_unavailable) where there is none.
 ///
 /// Calls reach the daemon in the order in which their futures are first polled, whether or not it is
 /// connected yet. Any of its futures may be dropped at any point.
@@ -48,7 +47,6 @@ struct Shared {
     running: Arc<RunningSession>,
     server: server::Server,
     policy: FetchPolicy,
-    effect_targets: EffectTargets,
     runtime: Handle,
     sending: queue::Sending,
     /// Each background refresh holds a receiver.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::server::is_result_unknown;
+use super::store::warnings_of;
 use crate::base::time::Moment;
 use crate::graphql::{self, TypeNames};
 use crate::operation::Spec;
@@ -57,19 +58,22 @@ impl Client {
         warnings: &mut Vec<String>,
     ) -> Result<ServerResponse> {
         let session = self.session();
-        let (ready, prepared) =
-            (session.ready(Wait::Deadline), session.call(spec.prepare(), Wait::Deadline));
+        let ready = session.ready(Wait::Deadline);
+        let prepared = session.call(spec.prepare(), Wait::Deadline);
         let epoch = spec.epoch.or(ready.await.ok()).unwrap_or_else(|| session.epoch());
-        let document = match prepared.await {
+        // The guess does not wait for the document, so that the app's next call sees it.
+        let (layer, prepared) =
+            tokio::join!(biased; self.show_optimistic(spec, epoch, warnings), prepared);
+        let layer = layer?;
+        let document = match prepared {
             Ok(prepared) => prepared.document,
             Err(_) => graphql::for_server(&spec.document, spec.name.as_deref()),
         };
         let document = document
             .ok_or_else(|| Error::Usage("the mutation has only `@client` fields".into()))?;
-        let layer = self.show_optimistic(spec, epoch, warnings).await?;
 
         let invalidates = spec.dated_invalidates(epoch);
-        let expected_changes = self.changes_of(spec, spec.optimistic_response.as_ref());
+        let expected_changes = changes_of(spec, spec.optimistic_response.as_ref());
         let invalidations = [invalidates.clone(), expected_changes].concat();
         let mut if_unknown = InvalidateOnDrop { session, invalidations };
         let sent = Moment::now();
@@ -83,7 +87,7 @@ impl Client {
         if let Ok(response) = &outcome
             && let Some(data) = response.data.as_ref().filter(|data| !data.is_null())
         {
-            let changes = self.changes_of(spec, Some(data));
+            let changes = changes_of(spec, Some(data));
             if response.no_store {
                 session.invalidate_eventually(changes);
             } else if spec.policy != Some(FetchPolicy::NoCache) {
@@ -93,10 +97,11 @@ impl Client {
             session.invalidate_eventually(invalidates);
         }
         // The layer goes after the result has come, so the old value never shows in between.
-        drop((if_unknown, layer));
+        drop(if_unknown);
+        drop(layer);
 
         if let Some(stored) = stored {
-            warnings.extend(self.wait_until_stored(stored).await.warnings);
+            warnings.extend(warnings_of(self.wait_until_stored(stored).await));
         }
         // Once this returns, other apps see the invalidations and the end of the layer too.
         if session.is_up() {
@@ -136,21 +141,16 @@ impl Client {
         let reply = self.session().wait(pending, Wait::Deadline).await?;
         Ok(WriteQuery::output(reply)?.warnings)
     }
+}
 
-    /// Invalidations that cover what storing this result, with the mutation's effects, would change.
-    fn changes_of(&self, spec: &Spec, result: Option<&Json>) -> Vec<Invalidate> {
-        if spec.policy == Some(FetchPolicy::NoCache) {
-            return Vec::new();
-        }
-        let of_type = |name| Invalidate { type_name: Some(name), ..Invalidate::default() };
-        let mut changes: Vec<_> =
-            result.into_iter().flat_map(graphql::type_names_in).map(of_type).collect();
-        changes.extend(spec.effects.iter().flat_map(graphql::effect_targets));
-        for field in graphql::root_fields(&spec.document, spec.name.as_deref()) {
-            changes.extend_from_slice(self.0.effect_targets.of_field(&field));
-        }
-        changes
+/// Invalidations that cover what storing this result, with the mutation's effects, would change.
+fn changes_of(spec: &Spec, result: Option<&Json>) -> Vec<Invalidate> {
+    if spec.policy == Some(FetchPolicy::NoCache) {
+        return Vec::new();
     }
+    let mut changes = graphql::mutation_targets(&spec.document, spec.name.as_deref(), result);
+    changes.extend(spec.effects.iter().flat_map(graphql::effect_targets));
+    changes
 }
 
 /// Adds the declared types to an optimistic response. It fails where none of the response could
@@ -158,14 +158,14 @@ impl Client {
 pub(super) fn with_typed_optimistic_response(mut spec: Spec) -> Result<(Spec, Vec<String>)> {
     let Some(guess) = &spec.optimistic_response else { return Ok((spec, Vec::new())) };
     let typed = TypeNames::new(&spec.document, &spec.types).add_to(guess);
-    let complaint = typed.complaint("the optimistic response");
-    if let Some(complaint) = &complaint
+    let problem = typed.problem("the optimistic response");
+    if let Some(problem) = &problem
         && graphql::type_names_in(&typed.data).is_empty()
     {
-        return Err(Error::Usage(complaint.clone()));
+        return Err(Error::Usage(problem.clone()));
     }
     spec.optimistic_response = Some(typed.data);
-    Ok((spec, complaint.into_iter().collect()))
+    Ok((spec, problem.into_iter().collect()))
 }
 
 /// Covers a mutation whose caller gives up while the server may be running it.

@@ -37,8 +37,8 @@ impl Client {
         method: &str,
         params: Json,
     ) -> impl Future<Output = Result<Json>> + Send + use<> {
-        let (client, reply) =
-            (self.clone(), self.route(Call::Named { method: method.to_owned(), params }));
+        let client = self.clone();
+        let reply = self.route(Call::Named { method: method.to_owned(), params });
         async move {
             let _keeps_the_session = client;
             Ok(reply?.await?.into_json()?)

@@ -60,7 +60,8 @@ impl Response<Json> {
         let Some(data) = data.filter(|data| !data.is_null()) else {
             return Err(Error::GraphQl(errors));
         };
-        let (source, age) = (Source::Network, Duration::ZERO);
+        let source = Source::Network;
+        let age = Duration::ZERO;
         Ok(Self { data, errors, extensions, source, age, stale: false, warnings })
     }
 

@@ -31,20 +31,28 @@ impl Server {
 /// Whether the same request may succeed later: the network or the server is down, or the login has
 /// expired.
 pub(super) fn is_temporary_failure(outcome: &Result<ServerResponse>) -> bool {
-    let is_temporary = |status| status >= 500 || TEMPORARY_STATUSES.contains(&status);
     match outcome {
-        Ok(response) => {
-            let mut codes = response.errors.iter().filter_map(|error| error.code());
-            let has_temporary_code = codes.any(|code| TEMPORARY_CODES.contains(&code));
-            (response.status.is_some_and(is_temporary) || has_temporary_code)
-                && response.has_only_errors()
-        }
+        Ok(response) => is_temporary_refusal(response),
         // A success or a redirect that is not GraphQL usually comes from a captive portal.
-        Err(error) => status_of(error).is_none_or(|status| status < 400 || is_temporary(status)),
+        Err(error) => {
+            status_of(error).is_none_or(|status| status < 400 || is_temporary_status(status))
+        }
     }
 }
 
-/// Whether a mutation may have run, although this does not say what it changed.
+/// The same, where the server has answered in GraphQL.
+pub(super) fn is_temporary_refusal(response: &ServerResponse) -> bool {
+    let mut codes = response.errors.iter().filter_map(|error| error.code());
+    let has_temporary_code = codes.any(|code| TEMPORARY_CODES.contains(&code));
+    let has_temporary_status = response.status.is_some_and(is_temporary_status);
+    (has_temporary_status || has_temporary_code) && response.has_only_errors()
+}
+
+fn is_temporary_status(status: u16) -> bool {
+    status >= 500 || TEMPORARY_STATUSES.contains(&status)
+}
+
+/// Whether a mutation may have run, although its outcome does not say what it changed.
 pub(super) fn is_result_unknown(outcome: &Result<ServerResponse>) -> bool {
     match outcome {
         Ok(response) => {

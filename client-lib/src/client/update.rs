@@ -83,7 +83,8 @@ impl Client {
         fields: &[&str],
         mut change: impl FnMut(T) -> Option<T>,
     ) -> Result<Option<Modified>> {
-        let (edit, epoch) = (edit.into(), Some(self.session().ready(Wait::Timeout).await?));
+        let edit = edit.into();
+        let epoch = Some(self.session().ready(Wait::Timeout).await?);
         let mut conflicts = Conflicts::new();
         loop {
             let old = self.store_values(&edit.id, fields, edit.layer.is_some()).await?;
@@ -106,7 +107,8 @@ impl Client {
         mut change: impl FnMut(Option<T>) -> Option<T>,
     ) -> Result<Option<Written>> {
         // The read must be the one that the daemon repeats to check the revision.
-        (spec.optimistic, spec.partial) = (Some(spec.layer.is_some()), false);
+        spec.optimistic = Some(spec.layer.is_some());
+        spec.partial = false;
         // `change` sees every page, so merging its result into them would double them.
         spec.overwrite.get_or_insert(true);
         spec.epoch.get_or_insert(self.session().ready(Wait::Timeout).await?);
@@ -117,8 +119,8 @@ impl Client {
             let mut type_names = TypeNames::new(&spec.document, &spec.types);
             type_names.learn(&read.data);
             let typed = type_names.add_to(&data);
-            if let Some(complaint) = typed.complaint("the new data") {
-                return Err(Error::Usage(complaint));
+            if let Some(problem) = typed.problem("the new data") {
+                return Err(Error::Usage(problem));
             }
             match self.write(&spec, typed.data, Some(read.revision)).await {
                 Err(error) => conflicts.back_off(error).await?,

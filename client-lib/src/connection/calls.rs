@@ -144,16 +144,20 @@ impl Connection {
             layer: Option<IgnoredAny>,
             effects: Option<IgnoredAny>,
         }
-        let is_current =
-            || self.supports(capability::PUT_LAYER) && self.supports(capability::PUT_EFFECTS);
-        let Additions { layer, effects } = match call {
-            Call::Named { method, params } if method == Put::NAME && !is_current() => {
-                params.parse().unwrap_or_default()
-            }
-            _ => return Ok(()),
-        };
-        layer.map_or(Ok(()), |_| self.require(capability::PUT_LAYER))?;
-        effects.map_or(Ok(()), |_| self.require(capability::PUT_EFFECTS))
+        let Call::Named { method, params } = call else { return Ok(()) };
+        let knows_both =
+            self.supports(capability::PUT_LAYER) && self.supports(capability::PUT_EFFECTS);
+        if method != Put::NAME || knows_both {
+            return Ok(());
+        }
+        let Additions { layer, effects } = params.parse().unwrap_or_default();
+        if layer.is_some() {
+            self.require(capability::PUT_LAYER)?;
+        }
+        if effects.is_some() {
+            self.require(capability::PUT_EFFECTS)?;
+        }
+        Ok(())
     }
 
     fn request(&self, call: Result<Call>) -> impl Future<Output = Result<Reply>> + use<> {

@@ -76,7 +76,8 @@ impl Notes {
         write_atomically(&path, &serde_json::to_vec(&note)?)?;
         let synced = platform::sync_dir(dir);
         self.clear();
-        (self.taken, self.written) = (vec![path], Some(note));
+        self.taken = vec![path];
+        self.written = Some(note);
         synced
     }
 
@@ -94,7 +95,8 @@ impl Notes {
 fn without_account_data(invalidation: &Invalidate) -> Invalidate {
     let mut wider = Invalidate { args: None, epoch: None, ..invalidation.clone() };
     if let Some((type_name, _key)) = invalidation.id.as_ref().and_then(|id| id.split_once(':')) {
-        (wider.id, wider.type_name) = (None, Some(type_name.to_owned()));
+        wider.id = None;
+        wider.type_name = Some(type_name.to_owned());
     }
     wider
 }

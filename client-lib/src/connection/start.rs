@@ -11,12 +11,12 @@ use crate::protocol::{Welcome, capability};
 /// Starts `program`, a `gqlcached`, on `socket`, and does not wait for it. Apps want
 /// [`ClientBuilder::daemon`](crate::ClientBuilder::daemon) instead.
 ///
-/// The daemon gets none of this process's environment but what locates its folders. It detaches
-/// itself, leaves at once if another serves the socket, and exits when it is idle.
+/// The daemon gets none of this process's environment but what locates its folders and libraries.
+/// It detaches itself, leaves at once if another serves the socket, and exits when it is idle.
 pub fn start_daemon(program: &Path, socket: &Path) -> io::Result<()> {
     let mut command = Command::new(path::absolute(program)?);
     command.arg("--on-demand").arg("--socket").arg(socket);
-    command.env_clear().envs(env::vars_os().filter(|(name, _)| locates_folders(name)));
+    command.env_clear().envs(env::vars_os().filter(|(name, _)| is_needed(name)));
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
     platform::detach(&mut command);
     let mut child = command.spawn()?;
@@ -30,10 +30,10 @@ pub(super) fn should_hand_over(welcome: &Welcome) -> bool {
         && is_older(&welcome.version, env!("CARGO_PKG_VERSION"))
 }
 
-fn locates_folders(variable: &OsStr) -> bool {
+fn is_needed(variable: &OsStr) -> bool {
     // Windows ignores the case of these names.
     let name = variable.to_string_lossy().to_ascii_uppercase();
-    ["HOME", "LOCALAPPDATA", "SYSTEMROOT"].contains(&name.as_str())
+    ["HOME", "LOCALAPPDATA", "SYSTEMROOT", "PATH", "LD_LIBRARY_PATH"].contains(&name.as_str())
         || ["XDG_", "GQLCACHE_"].iter().any(|prefix| name.starts_with(prefix))
 }
 

@@ -159,7 +159,7 @@ impl State {
                 Ok(count) => self.written += count,
                 Err(error) if error.kind() == WouldBlock => return Ok(false),
                 Err(_) => {
-                    // The reader still gets the daemon's last words, and then ends the connection.
+                    // The reader still gets what the daemon has sent, and then ends the connection.
                     platform::shut_down(stream);
                     return Err(Error::Disconnected);
                 }

@@ -1,39 +1,33 @@
-//! What a mutation's effects would change, for when they cannot be run.
-
-use std::collections::HashMap;
+//! What a mutation may have changed, for when its result cannot be stored.
 
 use serde_json::Value;
 
+use super::fields::root_fields;
+use super::type_names::type_names_in;
 use crate::Json;
 use crate::protocol::Invalidate;
 
-/// What the effects in a client's policies change, by the name of the mutation's field.
-#[derive(Default)]
-pub struct EffectTargets(HashMap<String, Vec<Invalidate>>);
-
-impl EffectTargets {
-    pub fn of_policies(policies: &Json) -> Self {
-        let policies: Value = policies.parse().unwrap_or_default();
-        let mut targets = Self::default();
-        for (_, type_policy) in entries(&policies["typePolicies"]) {
-            for (field, policy) in entries(&type_policy["fields"]) {
-                targets.0.entry(field.clone()).or_default().extend(targets_of(&policy["effects"]));
-            }
-        }
-        targets
-    }
-
-    pub fn of_field(&self, name: &str) -> &[Invalidate] {
-        self.0.get(name).map_or(&[], Vec::as_slice)
-    }
+/// Invalidations that cover the types in a mutation's result, and the effects in the cache's
+/// policies. The daemon takes a field of `Mutation` to stand for the lists that its effects change.
+pub fn mutation_targets(
+    document: &str,
+    name: Option<&str>,
+    result: Option<&Json>,
+) -> Vec<Invalidate> {
+    let of_type = |name| Invalidate { type_name: Some(name), ..Invalidate::default() };
+    let of_field = |name| Invalidate { field_name: Some(name), ..of_type("Mutation".to_owned()) };
+    let types = result.into_iter().flat_map(type_names_in).map(of_type);
+    types.chain(root_fields(document, name).into_iter().map(of_field)).collect()
 }
 
 /// Invalidations that cover whatever these effects would change. `effects` is as for a `put`: a
 /// list, or an object of lists.
 pub fn effect_targets(effects: &Json) -> Vec<Invalidate> {
     let effects: Value = effects.parse().unwrap_or_default();
-    let lists = [&effects].into_iter().chain(entries(&effects).map(|(_, list)| list));
-    lists.flat_map(targets_of).collect()
+    match &effects {
+        Value::Object(by_field) => by_field.values().flat_map(targets_of).collect(),
+        list => targets_of(list).collect(),
+    }
 }
 
 fn targets_of(effects: &Value) -> impl Iterator<Item = Invalidate> {
@@ -59,10 +53,6 @@ fn target_of(effect: &Value) -> Option<Invalidate> {
         }
     };
     (target != Invalidate::default()).then_some(target)
-}
-
-fn entries(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    object.as_object().into_iter().flatten()
 }
 
 #[cfg(test)]

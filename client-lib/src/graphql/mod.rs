@@ -6,7 +6,7 @@ mod outgoing;
 mod tokens;
 mod type_names;
 
-pub use effects::{EffectTargets, effect_targets};
+pub use effects::{effect_targets, mutation_targets};
 pub use fields::{is_query, root_fields};
 pub use outgoing::for_server;
 pub use type_names::{TypeNames, type_names_in};

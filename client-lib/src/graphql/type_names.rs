@@ -20,7 +20,7 @@ pub struct TypeNames {
 /// Data with every `__typename` that is known.
 pub struct Typed {
     pub data: Json,
-    /// The path of an object that has an id, and still no type.
+    /// The path of an object that needs a type to be identified, and still has none.
     untyped: Option<String>,
 }
 
@@ -68,9 +68,14 @@ impl TypeNames {
                 return;
             }
             let id = id_of(object);
-            match self.known.get(path).and_then(|known| known.only_candidate(id)) {
-                Some(Some(name)) => drop(object.insert(TYPENAME.into(), name.clone())),
-                None if id.is_some() && !path.is_empty() => untyped = Some(path.to_owned()),
+            let known = self.known.get(path);
+            // Where typed objects were stored, this one may have key fields of any name.
+            let needs_type = !path.is_empty() && (id.is_some() || known.is_some());
+            match known.and_then(|known| known.only_candidate(id)) {
+                Some(Some(name)) => {
+                    object.insert(TYPENAME.into(), name.clone());
+                }
+                None if needs_type => untyped = Some(path.to_owned()),
                 _ => {}
             }
         };
@@ -81,11 +86,11 @@ impl TypeNames {
 
 impl Typed {
     /// Says which object of `subject` cannot be identified, if there is one.
-    pub fn complaint(&self, subject: &str) -> Option<String> {
+    pub fn problem(&self, subject: &str) -> Option<String> {
         let path = self.untyped.as_ref()?;
         Some(format!(
-            "{subject} has an object with an id but no `__typename` at `{path}`, so the cache \
-             cannot identify it: add the field, or name the type with `type_at({path:?}, ..)`"
+            "{subject} has an object with no `__typename` at `{path}`, so the cache cannot \
+             identify it: add the field, or name the type with `type_at({path:?}, ..)`"
         ))
     }
 }
@@ -135,12 +140,13 @@ fn edit_objects(
     let mut edited = false;
     let mut edit_child = |child: &mut Json, path: &str| {
         if let Some(new) = edit_objects(child, path, depth + 1, keys_of_objects, visit) {
-            (*child, edited) = (new, true);
+            *child = new;
+            edited = true;
         }
     };
     if let Ok(mut items) = value.parse::<Vec<Json>>() {
         items.iter_mut().for_each(|item| edit_child(item, path));
-        return edited.then(|| Json::from_value(&items).ok())?;
+        return if edited { Json::from_value(&items).ok() } else { None };
     }
     let mut object: Fields = value.parse().ok()?;
     for (key, child) in object.iter_mut().filter(|(key, _)| keys_of_objects.contains(*key)) {
@@ -148,7 +154,7 @@ fn edit_objects(
     }
     let count = object.len();
     visit(path, &mut object);
-    (edited || object.len() > count).then(|| Json::from_value(&object).ok())?
+    if edited || object.len() > count { Json::from_value(&object).ok() } else { None }
 }
 
 #[cfg(test)]
@@ -179,7 +185,8 @@ mod tests {
         let stored = json!({"items": [book, film]});
         let swapped = typed(stored.clone(), json!({"items": [{"id": 2}, {"id": 1}]}));
         assert_eq!(swapped, (json!({"items": [film, book]}), None));
-        assert_eq!(typed(stored, json!({"items": [{"id": 3}]})).1.unwrap(), "items");
+        assert_eq!(typed(stored.clone(), json!({"items": [{"id": 3}]})).1.unwrap(), "items");
+        assert_eq!(typed(stored, json!({"items": [{"isbn": 3}]})).1.unwrap(), "items");
     }
 
     #[test]

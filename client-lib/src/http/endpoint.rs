@@ -62,7 +62,9 @@ impl Endpoint {
         headers: HeaderMap,
         body: String,
     ) -> Result<HttpResponse<Vec<u8>>, HttpError> {
-        let (started, mut url, mut redirects) = (Instant::now(), self.url.clone(), 0);
+        let started = Instant::now();
+        let mut url = self.url.clone();
+        let mut redirects = 0;
         loop {
             let time_left = self.settings.timeout.saturating_sub(started.elapsed());
             let request = self.client.post(url).headers(headers.clone()).timeout(time_left);
@@ -77,7 +79,8 @@ impl Endpoint {
                 let target = target.origin().ascii_serialization() + target.path();
                 return Err(HttpError::Redirect { status, target, reason });
             }
-            (url, redirects) = (target, redirects + 1);
+            url = target;
+            redirects = redirects + 1;
         }
     }
 

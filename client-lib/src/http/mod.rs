@@ -141,7 +141,8 @@ impl Http {
 
 impl Transport for Http {
     async fn send(&self, request: Request) -> Result<ServerResponse, TransportError> {
-        let (headers, body) = (self.headers(&request)?, serde_json::to_string(&request)?);
+        let headers = self.headers(&request)?;
+        let body = serde_json::to_string(&request)?;
         match &self.batcher {
             Some(batcher) if request.kind == OperationKind::Query => {
                 Ok(batcher.send(&self.endpoint, headers, body).await??)

@@ -5,13 +5,13 @@ mod target;
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::Value;
 
 pub use spec::FetchPolicy;
-pub(crate) use spec::{Spec, to_json};
+pub(crate) use spec::{Spec, check, to_json};
 pub use target::{Edit, Eviction, Invalidation, ListEdit};
 
 use crate::{Layer, Result};
@@ -116,6 +116,14 @@ impl<T> Operation<T> {
         self
     }
 
+    /// When you sent the request, for a [`put`](crate::Client::put) with no lease. A query's
+    /// response then undoes nothing that happened since. A mutation's invalidates the fields that
+    /// another mutation changed meanwhile, since nobody knows which came last.
+    pub fn sent_at(mut self, sent: Instant) -> Self {
+        self.0.sent_at = Some(sent);
+        self
+    }
+
     /// Makes the graph's methods start at this object, not at `ROOT_QUERY`.
     pub fn root(mut self, id: impl Into<String>) -> Self {
         self.0.id = Some(id.into());
@@ -194,7 +202,7 @@ macro_rules! shared_options {
                 self
             }
 
-            /// Has a write refused if the namespace was purged after this
+            /// Makes the daemon refuse a write if the namespace was purged after this
             /// [epoch](crate::Client::epoch). It is for data that you fetch yourself.
             pub fn epoch(mut self, epoch: u64) -> Self {
                 self.0.epoch = Some(epoch);
@@ -207,7 +215,8 @@ macro_rules! shared_options {
             }
 
             pub(crate) fn into_spec(mut self) -> Result<Spec> {
-                self.0.error.take().map_or(Ok(self.0), Err)
+                check(self.0.error.take())?;
+                Ok(self.0)
             }
         }
 

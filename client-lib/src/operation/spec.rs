@@ -1,7 +1,7 @@
 //! An operation's options, and the requests that are made of them.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
@@ -46,6 +46,7 @@ pub(crate) struct Spec {
     pub overwrite: Option<bool>,
     pub layer: Option<LayerId>,
     pub epoch: Option<u64>,
+    pub sent_at: Option<Instant>,
     pub headers: Vec<(String, String)>,
     pub optimistic_response: Option<Json>,
     pub invalidates: Vec<Invalidate>,
@@ -120,8 +121,8 @@ impl Spec {
         put
     }
 
-    /// Only arguments can be the old account's. The other invalidations are safe in any
-    /// epoch, and must not be refused because the epoch was a guess.
+    /// Its `invalidates`. Those with arguments get the epoch, since arguments can be the old
+    /// account's. The others are safe in any epoch, and must not be refused if it was a guess.
     pub fn dated_invalidates(&self, epoch: u64) -> Vec<Invalidate> {
         let dated =
             |it: &Invalidate| Invalidate { epoch: it.args.as_ref().map(|_| epoch), ..it.clone() };
@@ -129,7 +130,8 @@ impl Spec {
     }
 
     pub fn watch(&self) -> Watch {
-        let (document, name) = (Some(self.document.clone()), self.name.clone());
+        let document = Some(self.document.clone());
+        let name = self.name.clone();
         let optimistic = self.optimistic.unwrap_or(true);
         let watch = Watch { variables: self.variables.clone(), optimistic, ..Watch::default() };
         if self.fragment {
@@ -152,6 +154,16 @@ impl Spec {
 
 /// Serializes an option's value. Null counts as not given, and a failure goes to `error`.
 pub(crate) fn to_json(value: &impl Serialize, error: &mut Option<Error>) -> Option<Json> {
-    let json = Json::from_value(value).map_err(|cause| *error = Some(cause.into())).ok();
-    json.filter(|json| !json.is_null())
+    match Json::from_value(value) {
+        Ok(json) => (!json.is_null()).then_some(json),
+        Err(cause) => {
+            *error = Some(cause.into());
+            None
+        }
+    }
+}
+
+/// Returns the failure that [`to_json`] has kept, if there is one.
+pub(crate) fn check(error: Option<Error>) -> Result<()> {
+    error.map_or(Ok(()), Err)
 }

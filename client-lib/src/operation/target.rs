@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::spec::to_json;
+use super::spec::{check, to_json};
 use crate::protocol::{EditList, Evict, Invalidate};
 use crate::session::LayerId;
 use crate::{Error, Json, Layer, Result};
@@ -50,8 +50,14 @@ pub struct Invalidation {
 impl Edit {
     /// No changes yet to the object with this id.
     pub fn object(id: impl Into<String>) -> Self {
-        let (set, delete) = Default::default();
-        Self { id: id.into(), set, delete, persist: false, layer: None, error: None }
+        Self {
+            id: id.into(),
+            set: BTreeMap::new(),
+            delete: Vec::new(),
+            persist: false,
+            layer: None,
+            error: None,
+        }
     }
 
     /// No changes yet to the root fields.
@@ -86,7 +92,8 @@ impl ListEdit {
     /// No changes yet to every stored variant of this field of the object `id`.
     pub fn field(id: impl Into<String>, name: impl Into<String>) -> Self {
         let mut params = EditList::new();
-        (params.id, params.field_name) = (Some(id.into()), Some(name.into()));
+        params.id = Some(id.into());
+        params.field_name = Some(name.into());
         Self { params, layer: None, error: None }
     }
 
@@ -206,7 +213,8 @@ impl Invalidation {
     }
 
     pub(crate) fn into_params(self) -> Result<Invalidate> {
-        self.error.map_or(Ok(self.params), Err)
+        check(self.error)?;
+        Ok(self.params)
     }
 
     fn of(params: Invalidate) -> Self {

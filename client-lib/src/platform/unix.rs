@@ -19,7 +19,12 @@ pub async fn connect(socket: &Path) -> io::Result<(Stream, u32)> {
     // checked.
     let uid = stream.peer_creds()?.euid();
     let uid = uid.ok_or_else(|| io::Error::other("the system does not say who listens there"))?;
-    Ok((stream.into(), uid))
+    let stream = Stream::from(stream);
+    // Otherwise writing to a daemon that has died would end a C program. Linux has a flag for each
+    // write instead, which the standard library sets.
+    #[cfg(target_vendor = "apple")]
+    rustix::net::sockopt::set_socket_nosigpipe(&stream, true)?;
+    Ok((stream, uid))
 }
 
 /// Tells the daemon at once, without waiting for the stream to be dropped.

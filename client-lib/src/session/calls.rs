@@ -75,7 +75,8 @@ impl Session {
         T: Send + 'static,
         F: FnMut(&State, &Connection) -> Result<Pending<T>> + Send + 'static,
     {
-        let (session, sent) = (self.clone(), self.when_connected(wait, send));
+        let session = self.clone();
+        let sent = self.when_connected(wait, send);
         async move { session.wait(sent.await?, wait).await }
     }
 
@@ -93,7 +94,8 @@ impl Session {
         let (outcome, mut receiver) = oneshot::channel();
         let mut state = self.state();
         let can_do_without = wait == Wait::Deadline;
-        let (mut start, mut failures_allowed) = (Instant::now(), state.failures);
+        let mut start = Instant::now();
+        let mut failures_allowed = state.failures;
         if let Health::Connecting { since } = state.health {
             // An attempt that was already under way says nothing about the present.
             failures_allowed += 1;
@@ -107,7 +109,8 @@ impl Session {
         state.waiting.push_back(WaitingCall { number, can_do_without, failures_allowed, request });
         self.dispatch(&mut state);
 
-        let (session, give_up) = (self.clone(), start + self.limit(wait));
+        let session = self.clone();
+        let give_up = start + self.limit(wait);
         async move {
             if let Ok(outcome) = timeout_at(give_up, &mut receiver).await {
                 return outcome.unwrap_or(Err(Error::Disconnected));
@@ -125,7 +128,8 @@ impl Session {
         while let Some(mut call) = state.waiting.pop_front() {
             self.send_watches(state, &connection, call.number);
             if !call.request.is_cancelled() && !call.request.send(state, &connection) {
-                return state.waiting.push_front(call);
+                state.waiting.push_front(call);
+                return;
             }
         }
         self.send_watches(state, &connection, u64::MAX);
@@ -165,14 +169,15 @@ impl Session {
     /// The connection is kept: a new one would fare no better, and would cost every layer.
     fn stall(self: &Arc<Self>) {
         let mut state = self.state();
-        let (Some(connection), Ok(hello)) = (state.working_connection(), Hello {}.into_call())
-        else {
-            return;
-        };
+        let Some(connection) = state.working_connection() else { return };
+        let Ok(hello) = Hello {}.into_call() else { return };
         let session = self.clone();
         let on_reply = move |reply: Result<Reply>| {
             if reply.is_ok() {
-                session.resume(&mut session.state());
+                let mut state = session.state();
+                // Another app may have given up on the daemon meanwhile, and exited.
+                state.backlog.take_notes();
+                session.resume(&mut state);
             }
         };
         if connection.send(&hello, on_reply).is_ok() {
@@ -198,6 +203,11 @@ pub(super) fn ask<T: Send + 'static>(
     let (sender, receiver) = oneshot::channel();
     connection.send(call, move |reply| drop(sender.send(handle(reply))))?;
     Ok(Pending(receiver))
+}
+
+/// Reads a reply as the result of the method `M`.
+pub(super) fn output<M: Method>(reply: Result<Reply>) -> Result<M::Output> {
+    Ok(M::output(reply?)?)
 }
 
 struct Request<T, F> {

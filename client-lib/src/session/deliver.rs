@@ -4,7 +4,7 @@ use std::mem;
 use std::sync::Arc;
 
 use super::Session;
-use super::calls::{Pending, ask};
+use super::calls::{Pending, ask, output};
 use super::get::LeaseGuard;
 use super::state::{Delivery, Health, State};
 use crate::protocol::{Invalidate, Method, PutWith, Reason, Reply, Stored, capability};
@@ -15,7 +15,7 @@ const MAX_ATTEMPTS: u8 = 3;
 
 impl Session {
     /// Sends a response or holds it for later, with no moment at which dropping the caller could
-    /// lose it. Returns the answer to come, if the daemon is there to give one.
+    /// lose it. Returns the daemon's pending answer, or why there will be none.
     pub fn deliver(
         self: &Arc<Self>,
         mut delivery: Delivery,
@@ -71,7 +71,8 @@ impl Session {
     ) -> Result<Pending<Stored>> {
         let mut put = delivery.put_for(connection, state.connections);
         if let Some(id) = lease.as_ref().and_then(|lease| lease.id_on(connection)) {
-            (put.lease, put.age_ms) = (Some(id), None);
+            put.lease = Some(id);
+            put.age_ms = None;
         }
         if state.paused {
             put.persist = Some(false);
@@ -79,9 +80,10 @@ impl Session {
         let request = state.backlog.start_request(&delivery.fallback);
         // A daemon that knows `tookMs` also knows what to do with errors.
         let handles_errors = connection.supports(capability::PUT_TOOK_MS);
-        let (session, mut sent) = (self.clone(), delivery.clone());
+        let session = self.clone();
+        let mut sent = delivery.clone();
         let on_reply = move |reply: Result<Reply>| {
-            let outcome = reply.and_then(|reply| Ok(PutWith::output(reply)?));
+            let outcome = output::<PutWith>(reply);
             let mut state = session.state();
             state.backlog.end_request(request);
             sent.attempts += 1;
@@ -101,7 +103,9 @@ impl Session {
             put.into_call().map_err(Error::from).and_then(|call| ask(connection, &call, on_reply));
         match &pending {
             Ok(_) => {
-                lease.map(LeaseGuard::into_id);
+                if let Some(lease) = lease {
+                    lease.mark_used();
+                }
                 state.backlog.invalidate(delivery.unsupported_effects(connection));
             }
             Err(error) => {
@@ -123,11 +127,12 @@ impl Session {
     ) {
         let Ok(call) = invalidation.clone().into_call() else { return };
         let request = state.backlog.start_request(std::slice::from_ref(&invalidation));
-        let (session, sent) = (self.clone(), invalidation.clone());
+        let session = self.clone();
+        let sent = invalidation.clone();
         let on_reply = move |reply: Result<Reply>| {
             let mut state = session.state();
             state.backlog.end_request(request);
-            match reply.and_then(|reply| Ok(Invalidate::output(reply)?)) {
+            match output::<Invalidate>(reply) {
                 // Its epoch is old, which may only mean that it was a guess. With no arguments it
                 // holds nothing of an account, and is safe in any epoch.
                 Ok(written) if !written.stored && sent.epoch.is_some() => {
@@ -147,7 +152,9 @@ impl Session {
         };
         if let Err(error) = connection.send(&call, on_reply) {
             state.backlog.end_request(request);
-            state.backlog.invalidate(matches!(error, Error::Disconnected).then_some(invalidation));
+            if matches!(error, Error::Disconnected) {
+                state.backlog.invalidate([invalidation]);
+            }
         }
     }
 }

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
-use super::calls::{Pending, ask};
+use super::calls::{Pending, ask, output};
+use super::state::State;
 use super::{Session, Wait};
 use crate::protocol::{Abandon, Answer, Call, Get, Hello, LeaseMode, Method, Peek};
 use crate::{Connection, Error, Result};
@@ -38,6 +39,11 @@ impl LeaseGuard {
         self.id().filter(|_| self.connection.is(connection))
     }
 
+    /// For a lease that a `put` or a `complete` has ended, so that it is not abandoned too.
+    pub fn mark_used(mut self) {
+        self.id = None;
+    }
+
     /// Leaves it to the caller to end the lease.
     pub fn into_id(mut self) -> Option<String> {
         self.id.take()
@@ -59,9 +65,11 @@ impl Session {
         wait: Wait,
     ) -> impl Future<Output = Result<Leased>> + use<> {
         let may_wait = params.lease == Some(LeaseMode::OnMiss);
-        let (session, call) = (self.clone(), Arc::new(Call::Get(params)));
+        let session = self.clone();
+        let call = Arc::new(Call::Get(params));
         let attempt = move || {
-            let (session, sent) = (session.clone(), session.send_get(call.clone(), wait));
+            let sent = session.send_get(call.clone(), wait);
+            let session = session.clone();
             async move {
                 match sent.await? {
                     pending if may_wait => session.wait_while_alive(pending, wait).await,
@@ -81,11 +89,15 @@ impl Session {
 
     /// A `get` for the client's own purposes, which the daemon leaves out of its statistics.
     pub async fn peek(self: &Arc<Self>, params: Get, wait: Wait) -> Result<Answer> {
-        let answer = if self.supports(Peek::NAME) {
-            self.call(Peek::from(params), wait).await?
-        } else {
-            self.call(params, wait).await?
+        let send = move |_: &State, connection: &Connection| {
+            let params = params.clone();
+            if connection.supports(Peek::NAME) {
+                ask(connection, &Peek::from(params).into_call()?, output::<Peek>)
+            } else {
+                ask(connection, &Call::Get(params), output::<Get>)
+            }
         };
+        let answer = self.exchange(wait, send).await?;
         self.on_epoch(answer.epoch);
         Ok(answer)
     }
@@ -97,7 +109,8 @@ impl Session {
     ) -> impl Future<Output = Result<Pending<Leased>>> + use<> {
         let session = self.clone();
         self.when_connected(wait, move |_, connection| {
-            let (session, owner) = (session.clone(), connection.clone());
+            let session = session.clone();
+            let owner = connection.clone();
             ask(connection, &call, move |reply| {
                 let mut answer = Get::output(reply?)?;
                 session.on_epoch(answer.epoch);

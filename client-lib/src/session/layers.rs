@@ -86,12 +86,12 @@ impl Session {
     }
 
     /// Writes to a layer now, or else as soon as there is a daemon. It waits for nothing, and
-    /// returns the answer to come if the daemon is there to give one.
+    /// returns the pending answer if the daemon is there to give one.
     pub fn write_layer(&self, layer: LayerId, write: LayerWrite) -> Option<Pending<Reply>> {
         let mut state = self.state();
         let send = |connection| ask(&connection, &write.call_for(&connection)?, |reply| reply);
-        let sent = state.connection().map(send);
+        let pending = state.connection().map(send).and_then(Result::ok);
         state.restorables.record(Restorable::Write(layer, write));
-        sent?.ok().filter(|_| state.is_up())
+        if state.is_up() { pending } else { None }
     }
 }

@@ -2,15 +2,13 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::calls::{Pending, ask};
+use super::calls::{Pending, ask, output};
 use super::get::LeaseGuard;
 use super::state::{OwnMutation, State};
 use super::{Session, Wait};
 use crate::base::lock;
 use crate::base::mailbox::Mailbox;
-use crate::protocol::{
-    Claim, Completed, Enqueue, ListQueue, Method, Queued, QueuedMutation, Reply,
-};
+use crate::protocol::{Claim, Completed, Enqueue, ListQueue, Method, Queued, QueuedMutation};
 use crate::{Connection, Error, Json, QueueCounts, Result};
 
 impl Session {
@@ -30,17 +28,19 @@ impl Session {
         mailbox
     }
 
-    /// After an error the daemon has not got the mutation. The answer to come is its id.
+    /// Sends `enqueue`, whose pending answer is the mutation's id. After an error nothing was sent.
     pub async fn enqueue(
         self: &Arc<Self>,
         mut params: Enqueue,
         own: OwnMutation,
     ) -> Result<Pending<String>> {
         // Shared, since a request that finds its connection dead is made again.
-        let (session, own) = (self.clone(), Arc::new(Mutex::new(Some(own))));
+        let session = self.clone();
+        let own = Arc::new(Mutex::new(Some(own)));
         let send = move |state: &State, connection: &Connection| {
             let epoch = *params.epoch.get_or_insert(state.epoch());
-            let (session, own) = (session.clone(), own.clone());
+            let session = session.clone();
+            let own = own.clone();
             ask(connection, &params.clone().into_call()?, move |reply| {
                 let id = Enqueue::output(reply?)?.id.ok_or(Error::Purged)?;
                 let mut state = session.state();
@@ -48,7 +48,9 @@ impl Session {
                     return Err(Error::Purged);
                 }
                 state.queue.is_followed = true;
-                state.queue.own.extend(lock(&own).take().map(|own| (id.clone(), own)));
+                if let Some(own) = lock(&own).take() {
+                    state.queue.own.insert(id.clone(), own);
+                }
                 Ok(id)
             })
         };
@@ -76,21 +78,17 @@ impl Session {
         self.state().queue.has_waiting()
     }
 
-    /// How many queued mutations this client has heard to complete.
-    pub fn completions(&self) -> u64 {
-        self.state().queue.completions
+    /// How often this client has heard that a mutation no longer waits.
+    pub fn departures(&self) -> u64 {
+        self.state().queue.departures
     }
 
     /// Asks for the queue, which also has the daemon report each change on this connection.
     pub(super) fn list_queue(self: &Arc<Self>, state: &mut State) {
-        let (Some(connection), Ok(call)) = (state.connection(), ListQueue::new().into_call())
-        else {
-            return;
-        };
+        let Some(connection) = state.connection() else { return };
+        let Ok(call) = ListQueue::new().into_call() else { return };
         let session = self.clone();
-        let on_reply = move |reply: Result<Reply>| match reply
-            .and_then(|reply| Ok(ListQueue::output(reply)?))
-        {
+        let on_reply = move |reply| match output::<ListQueue>(reply) {
             Ok(list) => {
                 let due = session.state().queue.on_list(&list);
                 session.invalidate_eventually(due);

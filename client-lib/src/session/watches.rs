@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Session;
+use super::calls::output;
 use super::state::{State, WatchState};
 use crate::base::mailbox::Mailbox;
 use crate::protocol::{Method, Reply, Unwatch, Watch, Watching};
@@ -18,7 +19,8 @@ pub(crate) struct Subscription {
 impl Session {
     pub fn subscribe(self: &Arc<Self>, params: Result<Watch>) -> Subscription {
         let mut state = self.state();
-        let (number, states) = (state.next_number(), Mailbox::new());
+        let number = state.next_number();
+        let states = Mailbox::new();
         match params {
             Ok(params) => {
                 state.watches.add(number, params, states.clone());
@@ -41,10 +43,11 @@ impl Session {
         before: u64,
     ) {
         while let Some((number, params)) = state.watches.next_unsent(before) {
-            let (session, held_before) = (self.clone(), state.backlog.ever_held());
+            let session = self.clone();
+            let held_before = state.backlog.ever_held();
             let on_reply = move |reply: Result<Reply>| {
                 let mut state = session.state();
-                match reply.and_then(|reply| Ok(Watch::output(reply)?)) {
+                match output::<Watch>(reply) {
                     Ok(first) => session.on_watching(&mut state, number, first, held_before),
                     Err(error) if error.is_unavailable() => {}
                     Err(error) => state.watches.refuse(number, error),

@@ -88,7 +88,8 @@ impl Headers<'_> {
 
 /// Splits at the commas that are not between quotes.
 fn split_list(line: &str) -> impl Iterator<Item = &str> {
-    let (mut quoted, mut escaped) = (false, false);
+    let mut quoted = false;
+    let mut escaped = false;
     line.split(move |c| {
         quoted ^= c == '"' && !escaped;
         escaped = quoted && c == '\\' && !escaped;

@@ -66,7 +66,8 @@ impl<Body: AsRef<[u8]>> HttpResponse<Body> {
     }
 
     fn check(&self, parsed: Option<ServerResponse>) -> Result<ServerResponse, NotGraphQl> {
-        let (status, body) = (self.status, self.body.as_ref());
+        let status = self.status;
+        let body = self.body.as_ref();
         let Freshness { max_age, no_store, must_revalidate } = self.freshness;
         let is_graphql = |response: &ServerResponse| {
             !response.errors.is_empty() || (response.data.is_some() && (200..300).contains(&status))

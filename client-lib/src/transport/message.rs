@@ -95,7 +95,7 @@ impl ServerResponse {
 
     /// Its errors as the daemon takes them. Returns `None` if there are none.
     pub(crate) fn errors_json(&self) -> Option<Json> {
-        Json::from_value(&self.errors).ok().filter(|_| !self.errors.is_empty())
+        if self.errors.is_empty() { None } else { Json::from_value(&self.errors).ok() }
     }
 
     /// Whether it has errors, and no root field with a value.

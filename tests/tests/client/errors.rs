@@ -81,13 +81,13 @@ async fn what_the_server_now_forbids_is_forgotten() {
 
 #[tokio::test]
 async fn stale_data_goes_when_its_refresh_cannot_be_stored() {
-    for is_no_store in [true, false] {
+    let lacks_a_field = r#"{"data": {"book": {"id": "1"}}}"#;
+    for body in [None, Some(HIDDEN_TITLE), Some(lacks_a_field)] {
         let world = World::start();
         let client = stale_book(&world).await;
-        if is_no_store {
-            world.server.set_cache_control("no-store");
-        } else {
-            world.server.set_response(Some((200, HIDDEN_TITLE)));
+        match body {
+            Some(body) => world.server.set_response(Some((200, body))),
+            None => world.server.set_cache_control("no-store"),
         }
         assert!(client.query(book()).await.unwrap().stale);
         client.flush().await.unwrap();

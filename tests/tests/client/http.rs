@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gqlcache_client::http::{Http, HttpError};
-use gqlcache_client::protocol::ListEntries;
+use gqlcache_client::protocol::{GetStats, ListEntries};
 use gqlcache_client::{Client, Error, Operation, Source, Status};
 use gqlcache_tests::{PATIENCE, Server, World};
 use serde_json::{Value, json};
@@ -175,6 +175,28 @@ async fn the_headers_decide_whether_a_response_answers_the_next_query() {
         let client = builder.transport(http).build().unwrap();
         client.query(book()).await.unwrap();
         assert_eq!(client.query(book()).await.unwrap().source, expected, "{headers:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_watch_does_not_poll_a_server_whose_responses_expire_at_once() {
+    for cache_control in ["no-cache", "max-age=0", "max-age=0, private, must-revalidate"] {
+        let world = World::start();
+        world.server.set_cache_control(cache_control);
+        let http = Http::new(&world.server.url()).unwrap();
+        let client = world.builder().transport(http).stale_for(PATIENCE * 10).build().unwrap();
+        let mut watch = client.watch_query(book());
+        assert_eq!(title(&next(&mut watch).await.data), "Dune");
+        for _ in 0..3 {
+            requests_when_idle(&world, &[&client]).await;
+            skip_time(Duration::from_secs(9)).await;
+        }
+        let total = client.call(GetStats {}).await.unwrap().total;
+        assert_eq!(
+            (total.misses + total.stale, world.server.requests()),
+            (1, 1),
+            "{cache_control}"
+        );
     }
 }
 

@@ -51,15 +51,16 @@ async fn a_watch_fetches_when_an_effect_leaves_its_list_in_doubt() {
 }
 
 #[tokio::test]
-async fn a_dropped_mutation_makes_the_lists_of_its_policy_stale() {
+async fn a_dropped_mutation_makes_the_lists_stale_that_another_apps_policy_names() {
     let world = World::start();
     let fields = json!({"addBook": {"effects": append_to_books()}});
     let policies = json!({"typePolicies": {"Mutation": {"fields": fields}}});
     let client = world.builder().policies(policies).build().unwrap();
     client.query::<Value>(BOOKS).await.unwrap();
 
-    InFlight::mutation(&world, &client, add_book()).await.cancel().await;
-    assert_eq!(status(&client, BOOKS).await, Status::Stale);
+    let other = world.client();
+    InFlight::mutation(&world, &other, add_book()).await.cancel().await;
+    assert_eq!(status(&other, BOOKS).await, Status::Stale);
 }
 
 #[tokio::test]

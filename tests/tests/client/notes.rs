@@ -29,9 +29,14 @@ async fn world_in_an_outage() -> World {
 async fn the_next_client_turns_a_note_into_invalidations() {
     let mut world = world_in_an_outage().await;
     let by_arguments =
-        Invalidation::object("Shelf:secret").field("books").args(json!({"of": "secret"}));
+        Invalidation::object("Author:secret").field("books").args(json!({"of": "secret"}));
     world.client().mutate(rename("Secret").invalidates(by_arguments)).await.unwrap();
-    assert_eq!(notes(&world), [json!([{"type": "Book"}, {"type": "Shelf", "fieldName": "books"}])]);
+    let expected = json!([
+        {"type": "Book"},
+        {"type": "Mutation", "fieldName": "renameBook"},
+        {"type": "Author", "fieldName": "books"},
+    ]);
+    assert_eq!(notes(&world), [expected]);
 
     world.daemon.restart();
     world.builder().version("other").build().unwrap().flush().await.unwrap();
@@ -91,6 +96,21 @@ async fn a_result_that_a_hung_daemon_never_reads_is_noted() {
 
     world.daemon.restart();
     assert_eq!(status(&world.client(), BOOK).await, Status::Stale);
+}
+
+#[tokio::test]
+async fn an_app_that_outlasts_a_hang_sends_the_note_of_one_that_did_not() {
+    let world = World::start();
+    world.client().query(book()).await.unwrap();
+    let impatient = || world.builder().deadline(Duration::from_millis(50)).build().unwrap();
+    let survivor = impatient();
+    survivor.ready().await.unwrap();
+
+    world.daemon.freeze();
+    survivor.query::<Value>(STATS).await.unwrap();
+    impatient().mutate(rename("Arrakis")).await.unwrap();
+    world.daemon.thaw();
+    assert_eq!(status(&survivor, BOOK).await, Status::Stale);
 }
 
 #[tokio::test]

@@ -1,6 +1,8 @@
 //! The order of one client's calls, of its events, and of responses that overlap.
 
-use gqlcache_client::FetchPolicy::NetworkOnly;
+use std::time::{Duration, Instant};
+
+use gqlcache_client::FetchPolicy::{CacheAndNetwork, NetworkOnly};
 use gqlcache_client::protocol::GetStats;
 use gqlcache_client::{Cause, Error, Event, Json, Operation, Source, Status};
 use gqlcache_tests::World;
@@ -120,6 +122,32 @@ async fn only_a_request_that_was_spared_counts_as_a_hit() {
         let query = Operation::<Value>::new("query($id: ID!) { book(id: $id) { id } }");
         client.query(query.variables(json!({"id": id}))).await.unwrap();
     }
+    client.query(book()).await.unwrap();
+    for policy in [CacheAndNetwork, NetworkOnly] {
+        let app = world.client();
+        app.query(book().fetch_policy(policy)).await.unwrap();
+        let mut watch = app.watch_query(book().fetch_policy(policy));
+        while next(&mut watch).await.source == Source::Cache {}
+        app.flush().await.unwrap();
+    }
     let total = client.call(GetStats {}).await.unwrap().total;
-    assert_eq!((total.hits, total.misses), (1, 3));
+    assert_eq!((total.hits, total.misses), (1, 4));
+}
+
+#[tokio::test]
+async fn a_put_that_says_when_it_was_sent_takes_its_place_in_the_order() {
+    let world = World::start();
+    let client = world.client();
+    client.ready().await.unwrap();
+    let old = json!({"__typename": "Book", "id": "1", "title": "Old"});
+    let sent = Instant::now();
+    client.query(book()).await.unwrap();
+    client.mutate(rename("Arrakis")).await.unwrap();
+
+    // The margin is for the time that a busy machine takes to deliver a `put`.
+    let sent = sent - Duration::from_secs(10);
+    client.put(book().sent_at(sent), &json!({"book": old})).await.unwrap();
+    assert_eq!(cached_title(&client).await.unwrap(), "Arrakis");
+    client.put(rename("Old").sent_at(sent), &json!({"renameBook": old})).await.unwrap();
+    assert_eq!(status(&client, BOOK).await, Status::Stale);
 }

@@ -4,7 +4,6 @@ use std::pin::pin;
 use std::time::Duration;
 
 use gqlcache_client::FetchPolicy::*;
-use gqlcache_client::protocol::GetStats;
 use gqlcache_client::{Client, Error, Json, Operation, Source, Status};
 use gqlcache_tests::{PATIENCE, World, wait_until};
 use serde_json::{Value, json};
@@ -111,8 +110,9 @@ async fn the_refresh_of_a_query_from_before_logout_is_not_stored() {
 
     let mut query = pin!(client.query(book().fetch_policy(CacheAndNetwork)));
     assert!(!ends_within(1, &mut query).await);
+    assert!(!ends_within(1, client.set_value("asked", &true)).await);
     // The test's runtime has one thread, so the client reads the hit and the purge together.
-    wait_until("the cache has answered", || other.call(GetStats {}).unwrap().total.hits == 1);
+    wait_until("the cache has answered", || other.value("asked").unwrap() == Some(true));
     other.purge().unwrap();
     assert_eq!(query.await.unwrap().source, Source::Cache);
 

@@ -190,10 +190,14 @@ async fn a_bad_request_with_no_graphql_body_fails_it_too() {
 #[tokio::test]
 async fn a_response_that_does_not_fit_the_mutation_does_not_block_the_queue() {
     let world = World::start();
-    world.server.set_response(Some((200, r#"{"data": {"renameBook": {"id": "1"}}}"#)));
-    let queued = world.client().enqueue(rename("Arrakis")).await.unwrap();
+    let client = world.client();
+    client.query(book()).await.unwrap();
+    let lacks_title = r#"{"data": {"renameBook": {"__typename": "Book", "id": "1"}}}"#;
+    world.server.set_response(Some((200, lacks_title)));
+    let queued = client.enqueue(rename("Arrakis")).await.unwrap();
     let error = soon(queued.response()).await.unwrap_err();
     assert!(error.to_string().contains("the server ran it"), "{error}");
+    assert_eq!(status(&client, BOOK).await, Status::Stale);
 }
 
 #[tokio::test]
@@ -244,6 +248,21 @@ async fn with_no_daemon_it_is_sent_directly_or_fails() {
 
     world.server.set_offline(true);
     assert!(matches!(client.enqueue(rename("Caladan")).await, Err(Error::Transport(_))));
+}
+
+#[tokio::test]
+async fn with_no_daemon_they_are_sent_one_at_a_time() {
+    let world = World::with(Daemon::builder().stopped());
+    let (client, hold) = (world.client(), world.server.hold_next());
+    let release = async {
+        eventually("the server has the first", async || world.server.requests() > 0).await;
+        assert_eq!(world.server.requests_begun(), 1);
+        drop(hold);
+    };
+    let (first, second, ()) =
+        tokio::join!(biased; client.enqueue(rename("One")), client.enqueue(rename("Two")), release);
+    assert!(first.is_ok() && second.is_ok());
+    assert_eq!(titles_sent(&world), ["One", "Two"]);
 }
 
 #[tokio::test]

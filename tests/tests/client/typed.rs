@@ -107,6 +107,10 @@ async fn a_plain_write_with_no_typename_warns_unless_the_app_names_the_type() {
     let written = client.write_query(generated("1"), &data("Copy")).await.unwrap();
     assert!(written.warnings.last().unwrap().contains("type_at"), "{written:?}");
 
+    let renamed = json!({"renameBook": {"id": "1", "title": "Lost"}});
+    let stored = client.put(rename("Lost"), &renamed).await.unwrap();
+    assert!(stored.warnings.last().unwrap().contains("type_at"), "{stored:?}");
+
     let typed = generated("1").type_at("book", "Book");
     client.put(&typed, &data("Put")).await.unwrap();
     assert_eq!(title_of_the_object(&client).await, "Put");

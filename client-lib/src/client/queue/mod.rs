@@ -12,7 +12,7 @@ use std::task::{Context, Poll, ready};
 use futures_core::Stream;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tokio::sync::{Notify, oneshot};
+use tokio::sync::{Mutex, Notify, oneshot};
 use tokio::task::AbortHandle;
 
 use sender::Sender;
@@ -27,11 +27,15 @@ use crate::{Client, Error, Operation, QueueCounts, Response, Result};
 
 /// A mutation from [`Client::enqueue`]. Dropping this leaves it in the queue.
 pub struct Queued<T = Value> {
-    id: Option<String>,
-    outcome: oneshot::Receiver<Result<ServerResponse>>,
+    progress: Progress,
     warnings: Vec<String>,
     _client: Client,
     _data: PhantomData<fn() -> T>,
+}
+
+enum Progress {
+    InQueue { id: String, outcome: oneshot::Receiver<Result<ServerResponse>> },
+    SentDirectly(ServerResponse),
 }
 
 /// The queue's counts: the present ones, then each change. Also a [`Stream`].
@@ -41,8 +45,8 @@ pub struct Queued<T = Value> {
 #[must_use = "a watch ends when it is dropped"]
 pub struct QueueWatch {
     counts: Arc<Mailbox<Result<QueueCounts>>>,
-    /// `Some(None)` after an error.
-    last: Option<Option<QueueCounts>>,
+    /// What the app was last given, so that nothing is repeated.
+    last: Option<Result<QueueCounts, ()>>,
     _client: Client,
 }
 
@@ -51,6 +55,8 @@ pub(super) struct Sending {
     is_allowed: bool,
     task: OnceLock<AbortHandle>,
     send_now: Arc<Notify>,
+    /// Makes the mutations that are sent with no daemon go one at a time, in order.
+    direct_turn: Mutex<()>,
 }
 
 impl Client {
@@ -61,8 +67,8 @@ impl Client {
     /// waits through network failures, server errors and an expired login, and fails only if the
     /// server refuses it.
     ///
-    /// With no daemon it is sent directly, and any failure is this call's. It fails instead if that
-    /// would overtake a mutation which is known to wait. After [`Error::Timeout`] or
+    /// With no daemon it is sent directly, with no temporary id replaced, and any failure is this
+    /// call's. It fails instead if it would overtake a mutation which is known to wait. After [`Error::Timeout`] or
     /// [`Error::Disconnected`], [`queue`](Self::queue) tells whether it was added.
     ///
     /// The queue keeps neither [`header`](Operation::header)s nor
@@ -70,31 +76,24 @@ impl Client {
     /// must be in the cache's policies.
     pub async fn enqueue<T>(&self, mutation: impl Into<Operation<T>>) -> Result<Queued<T>> {
         let (spec, mut warnings) = with_typed_optimistic_response(mutation.into().into_spec()?)?;
-        let (tell, mut outcome) = oneshot::channel();
+        let (tell, outcome) = oneshot::channel();
         let own = OwnMutation {
             headers: spec.headers.clone(),
             invalidates: spec.invalidates.clone(),
             outcome: Some(tell),
         };
-        let id = match self.session().enqueue(enqueue_params(&spec)?, own).await {
+        let progress = match self.session().enqueue(enqueue_params(&spec)?, own).await {
             Ok(pending) => {
                 self.start_sending();
-                Some(self.session().wait(pending, Wait::Timeout).await?)
+                let id = self.session().wait(pending, Wait::Timeout).await?;
+                Progress::InQueue { id, outcome }
             }
             Err(error) if error.is_unavailable() && self.may_send_directly() => {
-                let response = self.run_mutation(&spec, &mut warnings).await?;
-                // With no queue to list it as failed, an app that drops the result would never know.
-                if response.has_only_errors() {
-                    return Err(Error::GraphQl(response.errors));
-                }
-                let tell;
-                (tell, outcome) = oneshot::channel();
-                let _ = tell.send(Ok(response));
-                None
+                Progress::SentDirectly(self.send_directly(spec, &mut warnings).await?)
             }
             Err(error) => return Err(error),
         };
-        Ok(Queued { id, outcome, warnings, _client: self.clone(), _data: PhantomData })
+        Ok(Queued { progress, warnings, _client: self.clone(), _data: PhantomData })
     }
 
     /// The mutations that wait or have failed, in order, whichever app queued them.
@@ -138,6 +137,22 @@ impl Client {
         }
     }
 
+    async fn send_directly(
+        &self,
+        mut spec: Spec,
+        warnings: &mut Vec<String>,
+    ) -> Result<ServerResponse> {
+        // Its turn may come after a purge, but it is still the old account's mutation.
+        spec.epoch.get_or_insert(self.epoch());
+        let _turn = self.0.sending.direct_turn.lock().await;
+        let response = self.run_mutation(&spec, warnings).await?;
+        // With no queue to list it as failed, an app that drops the result would never know.
+        if response.has_only_errors() {
+            return Err(Error::GraphQl(response.errors));
+        }
+        Ok(response)
+    }
+
     fn can_send(&self) -> bool {
         self.0.sending.is_allowed && self.0.server.transport().is_ok()
     }
@@ -165,7 +180,10 @@ impl<T> Queued<T> {
     /// Its id in the queue, which is also its idempotency key. `None` where there was no daemon,
     /// and it has been sent directly.
     pub fn id(&self) -> Option<&str> {
-        self.id.as_deref()
+        match &self.progress {
+            Progress::InQueue { id, .. } => Some(id),
+            Progress::SentDirectly(_) => None,
+        }
     }
 }
 
@@ -175,15 +193,20 @@ impl<T: DeserializeOwned> Queued<T> {
     /// It fails with [`Error::GraphQl`] if the server refused it, or one that it depends on, and
     /// otherwise with [`Error::Dismissed`], [`Error::Purged`] or [`Error::OutcomeUnknown`].
     pub async fn response(self) -> Result<Response<T>> {
-        let Self { outcome, warnings, _client, .. } = self;
-        let response = outcome.await.unwrap_or(Err(Error::OutcomeUnknown))?;
+        let Self { progress, warnings, _client, .. } = self;
+        let response = match progress {
+            Progress::InQueue { outcome, .. } => {
+                outcome.await.unwrap_or(Err(Error::OutcomeUnknown))?
+            }
+            Progress::SentDirectly(response) => response,
+        };
         Response::from_server(response, warnings)?.parse()
     }
 }
 
 impl<T> fmt::Debug for Queued<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Queued").field("id", &self.id).finish_non_exhaustive()
+        f.debug_struct("Queued").field("id", &self.id()).finish_non_exhaustive()
     }
 }
 
@@ -199,7 +222,7 @@ impl Stream for QueueWatch {
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         while let Some(item) = ready!(self.counts.poll_next(cx)) {
-            let counts = item.as_ref().ok().copied();
+            let counts = item.as_ref().copied().map_err(drop);
             if self.last.replace(counts) != Some(counts) {
                 return Poll::Ready(Some(item));
             }
@@ -216,7 +239,12 @@ impl fmt::Debug for QueueWatch {
 
 impl Sending {
     pub fn new(is_allowed: bool) -> Self {
-        Self { is_allowed, task: OnceLock::new(), send_now: Arc::default() }
+        Self {
+            is_allowed,
+            task: OnceLock::new(),
+            send_now: Arc::default(),
+            direct_turn: Mutex::default(),
+        }
     }
 }
 

@@ -9,10 +9,11 @@ use tokio::time::{sleep, timeout};
 use crate::base::mailbox::Mailbox;
 use crate::base::time::Backoff;
 use crate::client::server::{Server, is_temporary_failure};
+use crate::client::store::is_unstorable;
 use crate::protocol::{Complete, OperationKind, QueuedMutation};
 use crate::session::{LeaseGuard, Session, Wait};
 use crate::transport::{Request, ServerResponse};
-use crate::{ErrorKind, GraphQlError, QueueCounts, Result};
+use crate::{GraphQlError, QueueCounts, Result, graphql};
 
 pub(super) struct Sender {
     session: Arc<Session>,
@@ -54,14 +55,16 @@ impl Sender {
             // Made before the attempt, so that it hears a call that comes during it.
             let send_now = self.send_now.clone();
             let told_to_send = send_now.notified();
-            let completions = self.session.completions();
+            let departures = self.session.departures();
             match self.send_first().await {
                 Attempt::Completed => backoff.reset(),
-                Attempt::NothingClaimed => drop(timeout(RECHECK, self.next_counts()).await),
+                Attempt::NothingClaimed => {
+                    let _ = timeout(RECHECK, self.next_counts()).await;
+                }
                 Attempt::Postponed => tokio::select! {
                     () = sleep(backoff.next_delay()) => {}
                     () = told_to_send => backoff.reset(),
-                    () = self.until_queue_moves(completions) => backoff.reset(),
+                    () = self.until_queue_moves(departures) => backoff.reset(),
                 },
             }
         }
@@ -74,8 +77,8 @@ impl Sender {
     }
 
     /// Waits until another app has reached the server, or the first mutation is gone.
-    async fn until_queue_moves(&mut self, completions: u64) {
-        while self.waiting > 0 && self.session.completions() == completions {
+    async fn until_queue_moves(&mut self, departures: u64) {
+        while self.waiting > 0 && self.session.departures() == departures {
             self.next_counts().await;
         }
     }
@@ -84,35 +87,41 @@ impl Sender {
         let Ok(Some((mutation, lease))) = self.session.claim().await else {
             return Attempt::NothingClaimed;
         };
-        let id = mutation.id.clone();
         let outcome = match self.last_success.take() {
-            Some((answered, response)) if answered == id => Ok(response),
-            _ => self.server.send(self.request(mutation)).await,
+            Some((id, response)) if id == mutation.id => Ok(response),
+            _ => self.server.send(self.request(mutation.clone())).await,
         };
         if is_temporary_failure(&outcome) {
             return Attempt::Postponed;
         }
         let response = outcome.unwrap_or_else(|error| refusal(error.to_string()));
+        if response.has_lost_result() {
+            self.invalidate_changes(&mutation, &response);
+        }
+
         let mut completed = self.complete(&lease, &response).await;
-        match &completed {
-            Err(error)
-                if matches!(error.kind(), Some(ErrorKind::InvalidData | ErrorKind::TooLarge)) =>
-            {
-                let cause =
-                    format!("the server ran it, but its response cannot be stored: {error}");
-                completed = self.complete(&lease, &refusal(cause)).await;
-            }
-            // One with errors may have failed, and a retry must reach the server.
-            _ if response.errors.is_empty() && response.data.is_some() => {
-                self.last_success = Some((id, response));
-            }
-            _ => {}
+        if let Err(error) = &completed
+            && is_unstorable(error)
+        {
+            self.invalidate_changes(&mutation, &response);
+            let cause = format!("the server ran it, but its response cannot be stored: {error}");
+            completed = self.complete(&lease, &refusal(cause)).await;
+        } else if response.errors.is_empty() && response.data.is_some() {
+            // One with errors may have failed, and then a retry must reach the server.
+            self.last_success = Some((mutation.id, response));
         }
         if completed.is_err() {
             return Attempt::Postponed;
         }
-        lease.into_id();
+        lease.mark_used();
         Attempt::Completed
+    }
+
+    /// For a mutation that the server has run, but whose result the cache will not get.
+    fn invalidate_changes(&self, mutation: &QueuedMutation, response: &ServerResponse) {
+        let name = mutation.operation_name.as_deref();
+        let changes = graphql::mutation_targets(&mutation.query, name, response.data.as_ref());
+        self.session.invalidate_eventually(changes);
     }
 
     fn request(&self, mutation: QueuedMutation) -> Request {
@@ -128,7 +137,8 @@ impl Sender {
 
     async fn complete(&self, lease: &LeaseGuard, response: &ServerResponse) -> Result<()> {
         let mut params = Complete::new(lease.id().unwrap_or_default());
-        (params.data, params.errors) = (response.data.clone(), response.errors_json());
+        params.data = response.data.clone();
+        params.errors = response.errors_json();
         self.session.call(params, Wait::Timeout).await.map(drop)
     }
 }

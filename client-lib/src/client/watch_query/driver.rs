@@ -49,10 +49,11 @@ pub(super) struct Driver {
     purges: u64,
     /// The data that the app has, and whether it was stale.
     shown: Option<(Json, bool)>,
-    /// That data is stale only by the query's `max_age`, so no state will say that it is renewed.
+    /// That data is stale only by the query's `max_age`. The daemon's watch sees a hit, so it will
+    /// not report a refresh that changes nothing.
     too_old: bool,
     /// Under network-only, the cache is not shown before the first fetch has ended.
-    muted: bool,
+    hides_cache: bool,
     /// Why the daemon refused to watch.
     refusal: Option<String>,
     fetch: Option<BoxFuture<'static, Fetched>>,
@@ -86,7 +87,7 @@ impl Driver {
             events: session.listen(),
             purges: session.purges(),
             cache: (policy != FetchPolicy::NoCache).then(|| session.subscribe(Ok(spec.watch()))),
-            muted: policy == FetchPolicy::NetworkOnly,
+            hides_cache: policy == FetchPolicy::NetworkOnly,
             shown: None,
             too_old: false,
             refusal: None,
@@ -126,11 +127,14 @@ impl Driver {
     }
 
     fn start(&mut self, mode: LeaseMode) {
-        let (client, mut spec, purges) = (self.client.clone(), self.spec.clone(), self.purges);
+        let client = self.client.clone();
+        let mut spec = self.spec.clone();
+        let purges = self.purges;
         // What a layer hides or fakes is no reason to fetch, nor not to.
         spec.optimistic = Some(false);
         let no_cache = self.policy == FetchPolicy::NoCache;
-        (self.due, self.mode) = (None, mode);
+        self.due = None;
+        self.mode = mode;
         self.fetch = Some(Box::pin(async move {
             if no_cache {
                 return Fetched::Final(client.no_cache(&spec).await);
@@ -152,7 +156,8 @@ impl Driver {
     }
 
     async fn on_fetched(&mut self, fetched: Fetched) {
-        (self.fetch, self.muted) = (None, false);
+        self.fetch = None;
+        self.hides_cache = false;
         let outcome = match fetched {
             Fetched::Purged => return,
             Fetched::Cached(cached) => {
@@ -168,11 +173,11 @@ impl Driver {
                     None => Ok(cached),
                 }
             }
-            // States wait meanwhile, so the one that this write causes is seen to be no news.
+            // No state is read meanwhile, so the one that this write causes will equal what is shown.
             Fetched::Downloaded(ticket, response) => {
-                let kept = self.client.keep(&self.spec, ticket, response).await;
-                self.withdrew = kept.withdrew;
-                kept.response
+                let outcome = self.client.store_and_read_back(&self.spec, ticket, response).await;
+                self.withdrew = outcome.withdrew;
+                outcome.response
             }
             Fetched::Final(outcome) => outcome,
         };
@@ -194,7 +199,10 @@ impl Driver {
 
     fn on_event(&mut self, event: Event) {
         if let Event::Purged { .. } = event {
-            (self.fetch, self.due, self.shown, self.muted) = (None, None, None, false);
+            self.fetch = None;
+            self.due = None;
+            self.shown = None;
+            self.hides_cache = false;
             let purges = self.client.session().purges();
             self.channels.responses.replace(Update { outcome: Err(Error::Purged), purges });
         }
@@ -207,13 +215,17 @@ impl Driver {
             Some(Ok(state)) if state.purges == purges => state,
             Some(Err(error)) if cache_only => return self.show(Err(error), purges),
             Some(Err(error)) if !error.is_unavailable() => {
-                return self.refusal = Some(format!("not following the cache: {error}"));
+                self.refusal = Some(format!("not following the cache: {error}"));
+                return;
             }
             Some(_) => return,
-            None => return self.cache = None,
+            None => {
+                self.cache = None;
+                return;
+            }
         };
 
-        // Up to the miss that it has caused, states are older than the response that it shows.
+        // After a withdrawal, states up to the resulting miss are older than the response shown.
         if self.withdrew {
             self.withdrew = state.change.status == Status::Stale;
             if state.change.status != Status::Hit {
@@ -223,7 +235,8 @@ impl Driver {
 
         let cause = state.change.cause;
         // The daemon's watch knows nothing of `max_age`, which holds for a first state.
-        let too_old = (cause, state.change.status) == (None, Status::Hit)
+        let too_old = cause.is_none()
+            && state.change.status == Status::Hit
             && self.spec.max_age.is_some_and(|limit| state.change.age > Some(limit));
         if too_old {
             state.change.status = Status::Stale;
@@ -238,7 +251,7 @@ impl Driver {
         }
 
         match Response::from_cache(state.change) {
-            Some(_) if self.muted => {}
+            Some(_) if self.hides_cache => {}
             Some(response) => self.show(Ok(response), purges),
             None if cache_only && cause != Some(Cause::Purge) => {
                 self.show(Err(Error::NotCached), purges)
@@ -264,7 +277,8 @@ impl Driver {
         self.channels.responses.edit(|unread| {
             if unread.len() == MAX_UNREAD {
                 // An unread purge stays: the app must hear of it.
-                unread.remove(usize::from(matches!(unread[0].outcome, Err(Error::Purged))));
+                let starts_with_purge = matches!(unread[0].outcome, Err(Error::Purged));
+                unread.remove(if starts_with_purge { 1 } else { 0 });
             }
             unread.push_back(Update { outcome, purges });
         });

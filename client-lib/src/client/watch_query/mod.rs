@@ -25,8 +25,8 @@ use crate::{Client, FetchPolicy, Operation, Response, Result, Source};
 /// The responses to a query over time. Also a [`Stream`]. It ends when dropped.
 ///
 /// It follows the cache, whichever app writes. It fetches again when its data expires, is evicted
-/// or is invalidated, when the cache can no longer answer, or when its answer does not fit `T`; but not merely because another query
-/// overwrote data that the two share.
+/// or is invalidated, when the cache can no longer answer, or when its answer does not fit `T`;
+/// but not merely because another query overwrote data that the two share.
 ///
 /// An error does not end it:
 ///
@@ -63,7 +63,8 @@ impl Client {
     /// Runs a query under its [`FetchPolicy`], and keeps it up to date. It
     /// starts at once, whether or not it is read.
     pub fn watch_query<T>(&self, query: impl Into<Operation<T>>) -> WatchQuery<T> {
-        let (spec, purges) = (query.into().into_spec(), self.session().purges());
+        let spec = query.into().into_spec();
+        let purges = self.session().purges();
         let channels = Channels { responses: Mailbox::new(), refetches: Mailbox::new() };
         let driver = match spec.clone() {
             Ok(spec) => {

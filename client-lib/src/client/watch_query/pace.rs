@@ -20,10 +20,10 @@ impl Pace {
 
     /// When to make a fetch that is needed `now`.
     pub fn next(&mut self, now: Instant, cause: Option<Cause>) -> Instant {
-        // An invalidation is some app's own act, so it cannot be this watch's echo.
-        let echo = cause != Some(Cause::Invalidate)
+        // An invalidation is some app's own act, so this watch's last fetch cannot have caused it.
+        let is_repeat = cause != Some(Cause::Invalidate)
             && self.last_fetch.is_some_and(|last| now - last < Self::SOON);
-        self.streak = if echo { self.streak.saturating_add(1) } else { 0 };
+        self.streak = if is_repeat { self.streak.saturating_add(1) } else { 0 };
         match self.streak.checked_sub(Self::FREE_FETCHES + 1) {
             Some(doublings) => {
                 now + Self::LAST_DELAY.min(Self::FIRST_DELAY * (1 << doublings.min(8)))

@@ -77,23 +77,29 @@ impl Delivery {
             }
             Some(arrived) => {
                 put.took_ms = Some(self.sent.millis_until(arrived));
-                put.age_ms = Some(arrived.elapsed_millis()).filter(|_| self.is_late);
+                put.age_ms = self.is_late.then(|| arrived.elapsed_millis());
             }
         }
-        put.took_ms.take_if(|_| !connection.supports(capability::PUT_TOOK_MS));
-        put.effects.take_if(|_| !connection.supports(capability::PUT_EFFECTS));
+        if !connection.supports(capability::PUT_TOOK_MS) {
+            put.took_ms = None;
+        }
+        if !connection.supports(capability::PUT_EFFECTS) {
+            put.effects = None;
+        }
         put
     }
 
     /// Invalidations in place of its own effects, if this daemon cannot run them.
     pub fn unsupported_effects(&self, connection: &Connection) -> Vec<Invalidate> {
-        let effects = self.put.effects.iter();
-        effects
-            .filter(|_| !connection.supports(capability::PUT_EFFECTS))
-            .flat_map(effect_targets)
-            .collect()
+        match &self.put.effects {
+            Some(effects) if !connection.supports(capability::PUT_EFFECTS) => {
+                effect_targets(effects)
+            }
+            _ => Vec::new(),
+        }
     }
 
+    /// Its place in the order.
     fn date(&self) -> Moment {
         self.arrived.unwrap_or(self.sent)
     }
@@ -141,7 +147,8 @@ impl Backlog {
         for mut invalidation in invalidations {
             self.is_note_outdated = true;
             if self.invalidations.len() >= MAX_EXACT_INVALIDATIONS {
-                (invalidation.args, invalidation.epoch) = (None, None);
+                invalidation.args = None;
+                invalidation.epoch = None;
             }
             if !self.invalidations.contains(&invalidation) {
                 self.invalidations.push(invalidation);

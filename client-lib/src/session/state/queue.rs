@@ -25,8 +25,8 @@ pub struct QueueState {
     pub is_followed: bool,
     /// As last heard.
     pub counts: Option<QueueCounts>,
-    /// How many mutations this client has heard to complete.
-    pub completions: u64,
+    /// How often this client has heard that a mutation no longer waits.
+    pub departures: u64,
     pub own: HashMap<String, OwnMutation>,
     listeners: Listeners<Result<QueueCounts>>,
 }
@@ -57,7 +57,7 @@ impl QueueState {
 
     /// Returns the invalidations that are now due.
     pub fn on_completed(&mut self, completed: Completed) -> Vec<Invalidate> {
-        self.completions += 1;
+        self.departures += 1;
         let Completed { id, outcome, data, errors, .. } = completed;
         let errors = parse_errors(errors.as_ref());
         match outcome {
@@ -92,6 +92,7 @@ impl QueueState {
     }
 
     pub fn on_purge(&mut self) {
+        self.departures += 1;
         for outcome in self.own.drain().filter_map(|(_, own)| own.outcome) {
             let _ = outcome.send(Err(Error::Purged));
         }

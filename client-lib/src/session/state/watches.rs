@@ -132,7 +132,7 @@ impl Watches {
 }
 
 impl WatchEntry {
-    /// A new state replaces an unread one, and keeps the weightier of their causes.
+    /// A new state replaces an unread one, and keeps the stronger of their causes.
     fn show(&mut self, mut state: WatchState) {
         self.informed = true;
         self.states.edit(|unread| {
