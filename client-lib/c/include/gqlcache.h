@@ -62,8 +62,9 @@ const char *gqlcache_version(void);
  * Makes a client, which connects in the background; no daemon is no failure here.
  *
  * `options` holds the parameters of the protocol's `open`, of which only "namespace" is required,
- * and optionally "socket", "daemon", "timeoutMs", "deadlineMs", "fetchPolicy" and "sendQueued".
- * An unknown option gives a warning. `*client` receives the client, or NULL on failure.
+ * and optionally "socket", "trustedUids", "daemon", "timeoutMs", "deadlineMs", "fetchPolicy" and
+ * "sendQueued". An unknown option gives a warning. `*client` receives the client, or NULL on
+ * failure.
  */
 enum GqlcacheStatus gqlcache_open(const char *options,
                                   struct GqlcacheClient **client,

@@ -28,12 +28,7 @@ impl Client {
         let events = EventQueue::new()
             .map_err(|cause| Error::Usage(format!("cannot make the descriptor: {cause}")))?;
         let events = Arc::new(events);
-        for name in unknown {
-            let message = format!("unknown option {name:?} is ignored");
-            // A new app may not read events yet, and a windowed one may have no stderr.
-            let _ = writeln!(std::io::stderr(), "libgqlcache: warning: {message}");
-            events.push(Event::Warning { message });
-        }
+        warn_of_unknown(&events, &unknown);
 
         let requests = Requests::new(events.clone());
         let inner = builder.transport(requests.clone()).build_blocking()?;
@@ -59,17 +54,20 @@ impl Client {
     }
 
     pub fn query(&self, params: &str) -> Result<u64, Failure> {
-        let (client, query) = (self.shared(), params::operation(params)?);
+        let client = self.shared();
+        let query = params::operation(params)?;
         Ok(self.start(|_| async move { client.query(query).await }))
     }
 
     pub fn mutate(&self, params: &str) -> Result<u64, Failure> {
-        let (client, mutation) = (self.shared(), params::operation(params)?);
+        let client = self.shared();
+        let mutation = params::operation(params)?;
         Ok(self.start(|_| async move { client.mutate(mutation).await }))
     }
 
     pub fn enqueue(&self, params: &str) -> Result<u64, Failure> {
-        let (client, mutation) = (self.shared(), params::operation(params)?);
+        let client = self.shared();
+        let mutation = params::operation(params)?;
         let events = self.events.clone();
         Ok(self.start(|id| async move {
             let queued = client.enqueue(mutation).await?;
@@ -85,12 +83,15 @@ impl Client {
     }
 
     pub fn watch(&self, params: &str) -> Result<u64, Failure> {
-        let (client, params) = (self.shared(), params::parse(params)?);
+        let (params, unknown) = params::watch(params)?;
+        warn_of_unknown(&self.events, &unknown);
+        let client = self.shared();
         Ok(self.start_watch(move || client.watch_raw::<Json>(params)))
     }
 
     pub fn watch_query(&self, params: &str) -> Result<u64, Failure> {
-        let (client, query) = (self.shared(), params::operation(params)?);
+        let client = self.shared();
+        let query = params::operation(params)?;
         Ok(self.start_watch(move || client.watch_query(query)))
     }
 
@@ -104,7 +105,9 @@ impl Client {
         method: &str,
         params: &str,
     ) -> impl Future<Output = Result<Json, Error>> + Send + use<> {
-        let (client, method, params) = (self.shared(), method.to_owned(), Json::from_text(params));
+        let client = self.shared();
+        let method = method.to_owned();
+        let params = Json::from_text(params);
         async move { client.call_raw(&method, params).await }
     }
 
@@ -114,7 +117,8 @@ impl Client {
         F: Future<Output: Into<Outcome>> + Send + 'static,
     {
         let id = self.events.new_id();
-        let (work, reply) = (work(id), Reply { id, events: self.events.clone(), outcome: None });
+        let work = work(id);
+        let reply = Reply { id, events: self.events.clone(), outcome: None };
         self.inner.spawn(async move {
             let outcome = work.await.into();
             reply.send(outcome);
@@ -131,6 +135,15 @@ impl Client {
     /// The async client, for a task to keep.
     fn shared(&self) -> gqlcache_client::Client {
         self.inner.as_async().clone()
+    }
+}
+
+/// Warns in two ways, since a new app may not read events yet, and a windowed one may have no stderr.
+fn warn_of_unknown(events: &EventQueue, options: &[String]) {
+    for name in options {
+        let message = format!("unknown option {name:?} is ignored");
+        let _ = writeln!(std::io::stderr(), "libgqlcache: warning: {message}");
+        events.push(Event::Warning { message });
     }
 }
 

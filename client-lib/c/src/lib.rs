@@ -54,8 +54,9 @@ pub extern "C" fn gqlcache_version() -> *const c_char {
 /// Makes a client, which connects in the background; no daemon is no failure here.
 ///
 /// `options` holds the parameters of the protocol's `open`, of which only "namespace" is required,
-/// and optionally "socket", "daemon", "timeoutMs", "deadlineMs", "fetchPolicy" and "sendQueued".
-/// An unknown option gives a warning. `*client` receives the client, or NULL on failure.
+/// and optionally "socket", "trustedUids", "daemon", "timeoutMs", "deadlineMs", "fetchPolicy" and
+/// "sendQueued". An unknown option gives a warning. `*client` receives the client, or NULL on
+/// failure.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gqlcache_open(
     options: *const c_char,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use gqlcache_client::protocol::{Invalidate, Open};
+use gqlcache_client::protocol::{Invalidate, Open, Watch};
 use gqlcache_client::{ClientBuilder, FetchPolicy, Invalidation, Json, Operation};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -23,6 +23,8 @@ pub struct Options {
 #[serde(rename_all = "camelCase")]
 struct ClientOptions {
     socket: Option<PathBuf>,
+    #[serde(default)]
+    trusted_uids: Vec<u32>,
     daemon: Option<Daemon>,
     timeout_ms: Option<u64>,
     deadline_ms: Option<u64>,
@@ -76,14 +78,15 @@ struct OperationParams {
 }
 
 pub fn options(text: &str) -> Result<Options, Failure> {
-    let (open, not_for_open) = parse_noting_unknown::<Open>(text)?;
-    let (options, not_for_client) = parse_noting_unknown::<ClientOptions>(text)?;
+    let (open, not_for_open) = parse_noting_unknown::<Open>(text, "options")?;
+    let (options, not_for_client) = parse_noting_unknown::<ClientOptions>(text, "options")?;
     // A path with a dot lies inside a parameter of `open`, such as "pageNames".
     let is_unknown = |path: &String| not_for_client.contains(path) || path.contains('.');
     let unknown = not_for_open.into_iter().filter(is_unknown).collect();
 
     let builder = ClientBuilder::from_params(open)
         .with(options.socket, ClientBuilder::socket)
+        .with(options.trusted_uids, ClientBuilder::trust_uid)
         .with(options.timeout_ms.map(Duration::from_millis), ClientBuilder::timeout)
         .with(options.deadline_ms.map(Duration::from_millis), ClientBuilder::deadline)
         .with(options.fetch_policy.map(|name| name.0), ClientBuilder::fetch_policy)
@@ -97,7 +100,8 @@ pub fn options(text: &str) -> Result<Options, Failure> {
 }
 
 pub fn operation(text: &str) -> Result<Operation<Json>, Failure> {
-    let params: OperationParams = parse(text)?;
+    let params: OperationParams =
+        serde_json::from_str(text).map_err(|cause| Failure::argument("params", cause))?;
     let invalidations: Result<Vec<_>, _> =
         params.invalidates.into_iter().map(invalidation).collect();
     Ok(Operation::new(params.query)
@@ -116,8 +120,9 @@ pub fn operation(text: &str) -> Result<Operation<Json>, Failure> {
         .with(params.headers, |operation, (name, value)| operation.header(name, value)))
 }
 
-pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Failure> {
-    serde_json::from_str(text).map_err(|cause| Failure::argument("params", cause))
+/// The parameters of `gqlcache_watch`, and the keys among them that mean nothing.
+pub fn watch(text: &str) -> Result<(Watch, Vec<String>), Failure> {
+    parse_noting_unknown(text, "params")
 }
 
 fn invalidation(params: Invalidate) -> Result<Invalidation, Failure> {
@@ -135,15 +140,19 @@ fn invalidation(params: Invalidate) -> Result<Invalidation, Failure> {
     Ok(target.with(field_name, Invalidation::field).with(args, Invalidation::args))
 }
 
-/// Parses options, and returns the paths of the keys that `T` passed over.
-fn parse_noting_unknown<T: DeserializeOwned>(text: &str) -> Result<(T, Vec<String>), Failure> {
-    let (mut json, mut unknown) = (serde_json::Deserializer::from_str(text), Vec::new());
+/// Parses an argument, and returns the paths of the keys that `T` passed over.
+fn parse_noting_unknown<T: DeserializeOwned>(
+    text: &str,
+    argument: &str,
+) -> Result<(T, Vec<String>), Failure> {
+    let mut json = serde_json::Deserializer::from_str(text);
+    let mut unknown = Vec::new();
     let parsed = serde_ignored::deserialize(&mut json, |path| {
         // It writes `?` for each `Option` on the way.
         unknown.push(path.to_string().replace(".?", ""));
     });
     let parsed = parsed.and_then(|parsed| json.end().map(|()| parsed));
-    Ok((parsed.map_err(|cause| Failure::argument("options", cause))?, unknown))
+    Ok((parsed.map_err(|cause| Failure::argument(argument, cause))?, unknown))
 }
 
 trait Builder: Sized {

@@ -41,7 +41,8 @@ impl Transport for Requests {
         let queued =
             idempotency_key.map(|idempotency_key| QueuedRequest { idempotency_key, attempt });
 
-        let (id, (sender, answer)) = (self.events.new_id(), oneshot::channel());
+        let id = self.events.new_id();
+        let (sender, answer) = oneshot::channel();
         lock(&self.open).insert(id, sender);
         let _abort = AbortOnDrop { requests: self, id };
         self.events.push(Event::Request { id, kind, body, headers, queued });

@@ -37,7 +37,8 @@ impl Watches {
         self: &Arc<Self>,
         subscribe: F,
     ) -> (u64, impl Future<Output = ()> + Send + use<W, F>) {
-        let (id, (sender, refetches)) = (self.events.new_id(), watch::channel(()));
+        let id = self.events.new_id();
+        let (sender, refetches) = watch::channel(());
         lock(&self.running).insert(id, sender);
         let watches = self.clone();
         (id, async move { watches.forward(id, subscribe(), refetches).await })

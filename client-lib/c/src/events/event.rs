@@ -33,8 +33,9 @@ pub enum Event {
         cause: Option<Cause>,
         #[serde(skip_serializing_if = "Option::is_none")]
         age_ms: Option<u128>,
-        #[serde(skip_serializing_if = "std::ops::Not::not")]
-        has_entry: bool,
+        /// `None` on a miss.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        has_entry: Option<bool>,
         data: Option<Json>,
     },
     /// A failure of a watch of the cache or of the queue.
@@ -77,6 +78,7 @@ pub enum Event {
 impl Event {
     pub fn changed(id: u64, change: Change<Json>) -> Self {
         let Change { status, cause, age, has_entry, data, .. } = change;
+        let has_entry = (status != Status::Miss).then_some(has_entry);
         Self::Changed { id, status, cause, age_ms: age.map(|age| age.as_millis()), has_entry, data }
     }
 }

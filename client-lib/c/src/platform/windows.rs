@@ -11,7 +11,8 @@ pub struct Signal(OwnedHandle);
 
 impl Signal {
     pub fn new() -> io::Result<Self> {
-        let (manual_reset, raised) = (TRUE, FALSE);
+        let manual_reset = TRUE;
+        let raised = FALSE;
         // SAFETY: both pointers may be null.
         let event = unsafe { CreateEventW(null(), manual_reset, raised, null()) };
         if event.is_null() {

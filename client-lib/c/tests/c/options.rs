@@ -11,15 +11,18 @@ fn an_unknown_option_is_named_in_a_warning() {
         "pageNames": {"cursers": ["next"], "sizes": ["count"]},
         "policies": {"typePolicies": {"Book": {"keyFields": ["id"]}}},
         "sockett": "/nowhere",
+        "trustedUids": [7],
         "ttlMs": 1000,
     });
     let app = App::with(&daemon, options).unwrap();
+    app.start(gqlcache_watch, json!({"query": BOOK, "varaibles": {}}));
     let warnings = app.unread().into_iter().filter(|event| event["event"] == "warning");
     assert_eq!(
         warnings.map(|mut event| event["message"].take()).collect::<Vec<_>>(),
         [
             r#"unknown option "pageNames.cursers" is ignored"#,
-            r#"unknown option "sockett" is ignored"#
+            r#"unknown option "sockett" is ignored"#,
+            r#"unknown option "varaibles" is ignored"#,
         ]
     );
     assert_eq!(app.call("put", put("Dune"))["stored"], true);

@@ -52,6 +52,34 @@ fn a_query_and_a_watch_see_an_earlier_async_put() {
 }
 
 #[test]
+fn the_next_call_sees_an_optimistic_response() {
+    let daemon = Daemon::start();
+    let app = App::open(&daemon);
+    app.call("put", put("Dune"));
+    for round in 0..20 {
+        for function in [gqlcache_mutate, gqlcache_enqueue] {
+            let title = format!("{round} {function:?}");
+            app.start(function, rename(&title));
+            assert_eq!(app.title(), title);
+            let request = app.until(|event| event["event"] == "request");
+            app.respond_with(&request, json!({"rename": book(&title)}));
+            app.until(|event| event["event"] == "reply");
+        }
+    }
+}
+
+#[test]
+fn a_change_says_whether_the_query_has_its_own_entry() {
+    let daemon = Daemon::start();
+    let app = App::open(&daemon);
+    app.call("put", put("Dune"));
+    for (query, has_entry) in [(BOOK, true), ("{ book { title } }", false)] {
+        app.start(gqlcache_watch, json!({"query": query}));
+        assert_eq!(app.expect("changed")["hasEntry"], has_entry);
+    }
+}
+
+#[test]
 fn unread_events_keep_the_order_of_their_causes() {
     let daemon = Daemon::start();
     let (app, other) = (App::open(&daemon), App::open(&daemon));
