@@ -79,7 +79,8 @@ impl Server {
 
     /// A [`transport`] to it.
     pub fn transport(&self) -> impl Transport + use<> {
-        let (shared, transport) = (self.shared.clone(), Arc::new(transport(self.address)));
+        let shared = self.shared.clone();
+        let transport = Arc::new(transport(self.address));
         move |request| {
             shared.state().begun += 1;
             let transport = transport.clone();

@@ -3,13 +3,18 @@
 mod blocking;
 mod cancellation;
 #[cfg(target_os = "linux")]
+mod child;
+#[cfg(target_os = "linux")]
 mod discovery;
 mod errors;
+#[cfg(target_os = "linux")]
+mod examples;
 mod graph;
 #[cfg(unix)]
 mod handshake;
 mod http;
 mod lists;
+#[cfg(target_os = "linux")]
 mod manual;
 mod mutations;
 mod notes;

@@ -5,7 +5,11 @@
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks, reason = "these are calls of the C ABI")]
 
 mod app;
+#[cfg(target_os = "linux")]
+mod compile;
 mod fetching;
+#[cfg(target_os = "linux")]
+mod manual;
 mod options;
 mod order;
 #[cfg(target_os = "linux")]

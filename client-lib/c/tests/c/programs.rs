@@ -3,14 +3,14 @@
 use std::io::{BufRead as _, BufReader, Write as _};
 use std::os::unix::fs::{DirBuilderExt as _, symlink};
 use std::os::unix::net::UnixStream;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
 use gqlcache_tests::{Daemon, World, binary, wait_until};
 use serde_json::Value;
 
-const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+use crate::compile::{ROOT, build, built_library, run};
 
 #[test]
 fn the_header_is_current() {
@@ -109,46 +109,9 @@ fn the_build_folder_has_the_library_under_its_soname() {
     assert_eq!(fs::read_link(soname).unwrap(), Path::new("libgqlcache.so"));
 }
 
-fn built_library() -> PathBuf {
-    env::current_exe().unwrap().with_file_name("libgqlcache.so")
-}
-
 fn under_valgrind(source: &str, daemon: &Daemon) -> Command {
     let mut valgrind = Command::new("valgrind");
     valgrind.args(["--quiet", "--leak-check=full", "--error-exitcode=99"]);
     valgrind.arg(build(source, &[], daemon.dir())).env("GQLCACHE_SOCKET", daemon.socket());
     valgrind
-}
-
-/// Installs the library under `prefix`, and builds a program against that and other `packages`.
-fn build(source: &str, packages: &[&str], prefix: &Path) -> PathBuf {
-    let root = Path::new(ROOT);
-    let (libdir, program) = (prefix.join("lib"), prefix.join("program"));
-    fs::create_dir(&libdir).unwrap();
-    symlink(root.join("include"), prefix.join("include")).unwrap();
-    symlink(built_library(), libdir.join("libgqlcache.so.0")).unwrap();
-    symlink("libgqlcache.so.0", libdir.join("libgqlcache.so")).unwrap();
-    let pc = (fs::read_to_string(root.join("gqlcache.pc.in")).unwrap())
-        .replace("@PREFIX@", prefix.to_str().unwrap())
-        .replace("@LIBDIR@", libdir.to_str().unwrap())
-        .replace("@VERSION@", env!("CARGO_PKG_VERSION"));
-    fs::write(libdir.join("gqlcache.pc"), pc).unwrap();
-
-    let mut pkg_config = Command::new("pkg-config");
-    pkg_config.args(["--cflags", "--libs", "gqlcache"]).args(packages);
-    let flags = run(pkg_config.env("PKG_CONFIG_PATH", &libdir));
-    let mut cc = Command::new("cc");
-    cc.args(["-std=c99", "-g", "-Wall", "-Wextra", "-Wpedantic", "-Werror", "-o"]).arg(&program);
-    // The older kind of path beats the `LD_LIBRARY_PATH` that cargo sets.
-    cc.arg(format!("-Wl,--disable-new-dtags,-rpath,{}", libdir.display()));
-    run(cc.arg(root.join(source)).args(flags.split_whitespace()));
-    // From here on only the soname can find the library.
-    fs::remove_file(libdir.join("libgqlcache.so")).unwrap();
-    program
-}
-
-fn run(command: &mut Command) -> String {
-    let output = command.output().unwrap_or_else(|cause| panic!("cannot run {command:?}: {cause}"));
-    assert!(output.status.success(), "{command:?}:\n{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
 }

@@ -71,7 +71,7 @@ impl App {
         let mut offline = server::is_offline();
         if ui.checkbox(&mut offline, "Offline").changed() {
             self.error = server::set_offline(offline).err().map(|error| error.to_string());
-            self.store.client.as_async().send_now();
+            self.store.client.send_now();
         }
         if !self.store.client.is_connected() {
             ui.weak("Waiting for gqlcached");

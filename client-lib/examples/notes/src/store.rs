@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
-use crate::server;
+use super::server;
 
 const NOTES: &str = "query Notes { notes { id text done } }";
 const ADD: &str = "mutation AddNote($text: String!) { addNote(text: $text) { id text done } }";

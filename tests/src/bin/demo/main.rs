@@ -104,8 +104,10 @@ impl Demo {
         let watcher = self.app("watch", BOOKS);
         let before = self.step("watches Books", &watcher, "cache", 3)?;
         self.step("renames a book", &self.app("mutate", RENAME), "network", 4)?;
-        let (returned, after) = (Instant::now(), watcher.report());
-        let (old, new) = (&before["books"][0]["title"], &after["data"]["books"][0]["title"]);
+        let returned = Instant::now();
+        let after = watcher.report();
+        let old = &before["books"][0]["title"];
+        let new = &after["data"]["books"][0]["title"];
         println!(
             "   app {:<7} sees {old} become {new}, within {:.1?} of the mutation's return",
             watcher.pid(),
@@ -135,7 +137,8 @@ impl Demo {
             "\n6. The server is back. An add and a delete show in another app, with no refetch"
         );
         self.world.server.set_offline(false);
-        let (editor, other) = (self.editor(), self.editor());
+        let editor = self.editor();
+        let other = self.editor();
         edit(&editor, "adds a book", &["add", "new-1", "Kindred"])?;
         edit(&editor, "deletes Emma", &["delete", "2"])?;
         sees(&other, "1 Dune Messiah, 3 Ulysses, 4 Beloved, 5 Middlemarch, 6 Kindred", 0);
@@ -152,8 +155,8 @@ impl Demo {
         self.world.daemon.restart();
         println!("   That app and the daemon are killed");
 
-        let (other, earlier) =
-            (self.editor(), "1 Dune Messiah, 3 Ulysses, 4 Beloved, 5 Middlemarch");
+        let other = self.editor();
+        let earlier = "1 Dune Messiah, 3 Ulysses, 4 Beloved, 5 Middlemarch";
         sees(&other, &format!("{earlier}, 6 Kindred, new-2 Solaris"), 2);
         println!("   The server is back, and the other app sends them");
         self.world.server.set_offline(false);

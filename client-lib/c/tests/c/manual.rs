@@ -1,0 +1,99 @@
+//! The snippets in `docs/c.md`, compiled as they are printed, and run.
+
+use std::fs;
+use std::process::Command;
+
+use gqlcache_tests::Daemon;
+
+use crate::compile::{build, run};
+
+/// The code block that holds `text`.
+fn snippet(text: &str) -> &'static str {
+    let mut blocks = include_str!("../../../../docs/c.md").split("```").skip(1).step_by(2);
+    let block = blocks.find(|block| block.contains(text)).unwrap();
+    block.split_once('\n').unwrap().1
+}
+
+fn output_of(file: &str, source: &str, packages: &[&str]) -> String {
+    let daemon = Daemon::start();
+    let file = daemon.dir().join(file);
+    fs::write(&file, source).unwrap();
+    run(Command::new(build(file, packages, daemon.dir())).env("GQLCACHE_SOCKET", daemon.socket()))
+}
+
+fn is_installed(package: &str) -> bool {
+    let found = Command::new("pkg-config").args(["--exists", package]).status().unwrap().success();
+    if !found {
+        eprintln!("SKIPPED: this needs the headers of {package}");
+    }
+    found
+}
+
+/// The start of a program whose main loop prints the first `reply`, and exits.
+const PRELUDE: &str = r#"
+#include <gqlcache.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void handle(const char *event) {
+  if (strstr(event, "\"reply\"")) exit(puts(event) < 0);
+}
+
+static GqlcacheClient *start_a_call(void) {
+  GqlcacheClient *client;
+  gqlcache_open("{\"namespace\": \"n\", \"timeoutMs\": 60000}", &client, NULL);
+  gqlcache_call_async(client, "get", "{\"query\": \"{ a }\"}", NULL, NULL);
+  return client;
+}
+"#;
+
+#[test]
+fn the_first_program_asks_the_cache() {
+    let output = output_of("app.c", snippet("int main"), &[]);
+    assert!(output.starts_with(r#"answer: {"status":"miss""#), "{output}");
+}
+
+#[test]
+fn glibs_main_loop_gets_the_events() {
+    if !is_installed("glib-2.0") {
+        return;
+    }
+    let (callback, set_up) = snippet("g_unix_fd_add").split_once("\n\n").unwrap();
+    let source = format!(
+        r#"#pragma GCC diagnostic ignored "-Wunused-parameter"
+        #include <glib-unix.h>
+        {PRELUDE}
+        {callback}
+        int main(void) {{
+          GqlcacheClient *client = start_a_call();
+          {set_up}
+          g_main_loop_run(g_main_loop_new(NULL, FALSE));
+          g_source_remove(source);
+        }}"#
+    );
+    assert!(output_of("app.c", &source, &["glib-2.0"]).contains(r#""status":"miss""#));
+}
+
+#[test]
+fn qts_main_loop_gets_the_events() {
+    if !is_installed("Qt6Core") {
+        return;
+    }
+    let set_up = snippet("QSocketNotifier");
+    let source = format!(
+        "#include <QCoreApplication>
+        #include <QSocketNotifier>
+        {PRELUDE}
+        struct Reader : QObject {{
+          GqlcacheClient *client = start_a_call();
+          Reader() {{ {set_up} }}
+        }};
+        int main(int argc, char **argv) {{
+          QCoreApplication app(argc, argv);
+          Reader reader;
+          return app.exec();
+        }}"
+    );
+    assert!(output_of("app.cpp", &source, &["Qt6Core"]).contains(r#""status":"miss""#));
+}
