@@ -1,8 +1,11 @@
 //! Another app's longest wait while the daemon does long work on the cache that they share.
 //!
-//! That app asks for one small query every millisecond, and any answer counts. Each job has a copy
-//! of the store. `extract` and the import go 32 KiB at a time, as the CLI's do. For upkeep, a
-//! tenth as many lists again have expired, and for trimming the disk limit is half the store's size.
+//! That app puts one small response and reads it back every millisecond, and any answer counts. A
+//! warm hit alone would take no lock, and so never wait.
+//!
+//! Each job has a copy of the store. `extract` and the import go 32 KiB at a time, as the CLI's do.
+//! For upkeep, a tenth as many lists again have expired, and for trimming the disk limit is half
+//! the store's size.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -12,7 +15,7 @@ use gqlcache_protocol::{Explain, Extract, Gc, Json, ListEntries, Restore, Size};
 
 use crate::Result;
 use crate::bench::Bench;
-use crate::client::Client;
+use crate::client::{Client, put_of};
 use crate::daemon::{Daemon, Store};
 use crate::report::Report;
 use crate::samples::Samples;
@@ -54,6 +57,7 @@ fn waits(daemon: &Daemon, job: impl FnOnce(&mut Client) -> Result) -> Result<Sam
         let reading = scope.spawn(|| {
             let mut waits = Samples::default();
             while !done.load(Ordering::Relaxed) {
+                waits.push(reader.call(put_of(&case))?.0);
                 waits.push(reader.get(&case)?.0);
                 thread::sleep(PAUSE);
             }
