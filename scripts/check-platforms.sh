@@ -31,11 +31,14 @@ fi
 
 host=$(rustc -vV | sed -n 's/^host: //p')
 for target in "${targets[@]}"; do
+  # The benchmark reads Linux's /proc, and the tests' daemon is driven by Unix signals.
+  excluded=(--exclude gqlcache-bench)
+  [[ $target != *-windows-* ]] || excluded+=(--exclude gqlcache-tests)
   # Named for the target, these leave what is built for this machine alone. RocksDB's C header is
   # the same everywhere, so it is read with this machine's standard headers.
   suffix=${target//-/_}
   env "CC_$suffix=$PWD/scripts/pretend-compiler.sh" "AR_$suffix=$PWD/scripts/pretend-compiler.sh" \
     "BINDGEN_EXTRA_CLANG_ARGS_$suffix=--target=$host" "ROCKSDB_LIB_DIR=${ROCKSDB_LIB_DIR:-$PWD}" SDKROOT=/ \
-    cargo clippy --locked --target "$target" --workspace --all-features \
-    --exclude gqlcache-bench -- "${lints[@]}"
+    cargo clippy --locked --keep-going --target "$target" --workspace --all-features \
+    "${excluded[@]}" -- "${lints[@]}"
 done
