@@ -47,16 +47,14 @@ impl Budget {
     pub fn new(memory: &Memory) -> Self {
         let given = memory.parts();
         let given_bytes: u64 = given.iter().flatten().map(ByteSize::as_u64).sum();
-        let open_shares: u64 = given
-            .iter()
-            .zip(SHARES)
-            .filter_map(|(size, share)| size.is_none().then_some(share))
-            .sum();
+        let open_parts = (0..SHARES.len()).filter(|part| given[*part].is_none());
+        let open_shares: u64 = open_parts.map(|part| SHARES[part]).sum();
         let bytes_per_share = (memory.budget.0 - given_bytes) / open_shares.max(1);
-        let [limits @ .., block_cache, write_buffers]: [usize; 6] = std::array::from_fn(|part| {
+        let size_of = |part: usize| {
             let bytes = given[part].map_or(bytes_per_share * SHARES[part], |size| size.0);
             usize::try_from(bytes).unwrap_or(usize::MAX)
-        });
+        };
+        let [limits @ .., block_cache, write_buffers]: [usize; 6] = std::array::from_fn(size_of);
         Self { limits, used: Default::default(), block_cache, write_buffers }
     }
 

@@ -19,4 +19,4 @@ pub use activity::Event;
 pub use client::Client;
 pub use get::Progress;
 pub use monitors::Monitors;
-pub use open_cache::{Environment, OpenCache, State};
+pub use open_cache::{Environment, Loss, OpenCache, State};

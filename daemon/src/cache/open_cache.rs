@@ -59,7 +59,16 @@ pub struct State {
     pub recent_misses: RecentMisses,
     /// Who follows each watch of the engine, by the client's id and its number for the watch.
     pub watchers: HashMap<WatchId, HashMap<(u64, u64), Arc<Mailbox>>>,
+    /// When much of the data was last removed at once, and why. `explain` tells of it.
+    pub last_loss: Option<(Instant, Loss)>,
     timer: Option<Timer>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Loss {
+    Purge,
+    NewPolicy,
+    Corruption,
 }
 
 impl OpenCache {
@@ -104,6 +113,7 @@ impl OpenCache {
                 queued_layers: QueuedLayers::default(),
                 recent_misses: RecentMisses::default(),
                 watchers: HashMap::new(),
+                last_loss: None,
                 timer: None,
             }),
             this: Weak::clone(this),
@@ -150,6 +160,7 @@ impl OpenCache {
         self.epoch.store(epoch, SeqCst);
         *self.activity.lock() = ActivityLog::default();
         state.recent_misses = RecentMisses::default();
+        state.last_loss = Some((Instant::now(), Loss::Purge));
     }
 
     /// Tells every client but `purger` of the purge, and then of what it did to their requests.
@@ -233,6 +244,7 @@ impl OpenCache {
         if self.database.replace_if_corrupt() {
             state.engine.reset(engine::Cause::Evict);
             state.queued_layers.rewrite(&mut state.engine);
+            state.last_loss = Some((Instant::now(), Loss::Corruption));
             self.recoveries.fetch_add(1, Relaxed);
         }
         self.end_overdue_leases(state);

@@ -1,11 +1,12 @@
 //! Reconciling the policies that a client gives with those that the cache has.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use gqlcache_engine::Policies;
 use gqlcache_protocol::{Error, ErrorKind, Json};
 
-use super::{Client, OpenCache, State};
+use super::{Client, Loss, OpenCache, State};
 use crate::storage::Manifest;
 use crate::translate;
 
@@ -41,6 +42,7 @@ impl OpenCache {
     fn set_policies(&self, state: &mut State, policies: Policies) -> Result<(), Error> {
         let json = Json::from_text(policies.to_json());
         state.engine.add_policies(Arc::new(policies)).map_err(translate::error)?;
+        state.last_loss = Some((Instant::now(), Loss::NewPolicy));
         // If this fails, so does saving the policies, which then waits for the disk to work again.
         self.database.sync_point().wait().ok();
         let (namespace, version) = (self.namespace.clone(), self.version.clone());

@@ -7,7 +7,11 @@ use gqlcache_protocol::{Difference, Explain, Explanation, Nearest, Problem, Stat
 
 use super::Result;
 use super::opened::Opened;
+use crate::cache::Loss;
 use crate::translate::{self, text};
+
+/// An older loss of data is not mentioned.
+const RECENT: Duration = Duration::from_secs(3600);
 
 const SAME_VARIABLES: &str = "If the nearest entry is the one meant, pass the same variables. \
     An absent variable and null differ.";
@@ -48,6 +52,9 @@ impl Opened {
                 advice.push(KEEP_PAGES.to_owned());
             }
             advice.extend(self.why_not_stored(&operation));
+            if status == Status::Miss {
+                advice.extend(self.recent_loss(found.entry.as_ref()));
+            }
             advice.extend(remedies(&found).into_iter().map(str::to_owned));
         }
         let problem = |problem: &engine::Problem| Problem {
@@ -71,6 +78,23 @@ impl Opened {
 
     fn why_not_stored(&self, operation: &Operation) -> Option<String> {
         self.cache.with(|state| state.recent_misses.get(operation.key())?.not_stored.clone())
+    }
+
+    /// What has lately removed much of the data, unless the query's entry was put after that.
+    fn recent_loss(&self, entry: Option<&engine::EntryInfo>) -> Option<String> {
+        let (at, loss) = self.cache.with(|state| state.last_loss)?;
+        let ago = at.elapsed();
+        if ago > RECENT || entry.is_some_and(|entry| entry.age < ago) {
+            return None;
+        }
+        let ago = humantime::format_duration(Duration::from_secs(ago.as_secs()));
+        Some(match loss {
+            Loss::Purge => format!("The namespace was purged {ago} ago."),
+            Loss::NewPolicy => format!(
+                "An app added a policy {ago} ago, which removed the data that it stores another way."
+            ),
+            Loss::Corruption => format!("The database proved corrupt {ago} ago, and was replaced."),
+        })
     }
 
     /// The entry with the same selection, or failing that the same name, whose variables differ least.
@@ -187,9 +211,10 @@ fn remedy(kind: ProblemKind) -> &'static str {
         ProblemKind::Expired => {
             "Fetch it again. To keep it longer, raise ttlMs, or set staleMs to show it while it is refreshed."
         }
-        ProblemKind::Invalidated | ProblemKind::Evicted | ProblemKind::AbsentObject => {
-            "Fetch it again."
+        ProblemKind::Evicted => {
+            "Fetch it again. Data is evicted by an app, by a mutation's delete effect, by an error such as FORBIDDEN, by an added policy, or for a size limit."
         }
+        ProblemKind::Invalidated | ProblemKind::AbsentObject => "Fetch it again.",
         ProblemKind::UndecidedFragment => {
             "Give the policies possibleTypes or a schema, and select __typename."
         }

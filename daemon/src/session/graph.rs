@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use gqlcache_engine::{self as engine, Cache, Destination, Layer, Source};
+use gqlcache_engine::{self as engine, Destination, Layer, Source};
 use gqlcache_protocol::*;
 
 use super::Result;
@@ -32,30 +32,20 @@ macro_rules! write_selection {
 impl Opened {
     pub fn read_query(&self, read: &ReadQuery) -> Result<Read> {
         let source = Source::Operation(&read.query, read.operation_name.as_deref());
-        self.with(|cache| {
-            read_selection(
-                cache,
-                source,
-                &read.variables,
-                read.id.as_deref(),
-                read.optimistic,
-                read.partial,
-            )
-        })
+        let found = self.with(|cache| {
+            let operation = cache.operation(source, text(&read.variables))?;
+            cache.read(&operation, read.id.as_deref(), read.optimistic)
+        })?;
+        Ok(read_reply(found, read.partial))
     }
 
     pub fn read_fragment(&self, read: &ReadFragment) -> Result<Read> {
         let source = Source::Fragment(&read.fragment, read.fragment_name.as_deref());
-        self.with(|cache| {
-            read_selection(
-                cache,
-                source,
-                &read.variables,
-                Some(&read.id),
-                read.optimistic,
-                read.partial,
-            )
-        })
+        let found = self.with(|cache| {
+            let operation = cache.operation(source, text(&read.variables))?;
+            cache.read(&operation, Some(&read.id), read.optimistic)
+        })?;
+        Ok(read_reply(found, read.partial))
     }
 
     pub fn read_fields(&self, read: &ReadFields) -> Result<StoreFields> {
@@ -65,21 +55,13 @@ impl Opened {
     }
 
     pub fn write_query(&self, write: &WriteQuery) -> Result<Written> {
-        write_selection!(
-            self,
-            write,
-            Source::Operation(&write.query, write.operation_name.as_deref()),
-            "writeQuery"
-        )
+        let source = Source::Operation(&write.query, write.operation_name.as_deref());
+        write_selection!(self, write, source, "writeQuery")
     }
 
     pub fn write_fragment(&self, write: &WriteFragment) -> Result<Written> {
-        write_selection!(
-            self,
-            write,
-            Source::Fragment(&write.fragment, write.fragment_name.as_deref()),
-            "writeFragment"
-        )
+        let source = Source::Fragment(&write.fragment, write.fragment_name.as_deref());
+        write_selection!(self, write, source, "writeFragment")
     }
 
     pub fn modify(&self, modify: &Modify) -> Result<Modified> {
@@ -167,17 +149,8 @@ fn destination(layer: &Option<Layer>, persist: bool) -> Destination<'_> {
     }
 }
 
-fn read_selection(
-    cache: &mut Cache,
-    source: Source<'_>,
-    variables: &Option<Json>,
-    id: Option<&str>,
-    optimistic: bool,
-    partial: bool,
-) -> engine::Result<Read> {
-    let operation = cache.operation(source, text(variables))?;
-    let engine::Read { data, missing, revision } = cache.read(&operation, id, optimistic)?;
+fn read_reply(engine::Read { data, missing, revision }: engine::Read, partial: bool) -> Read {
     let complete = missing.is_empty();
     let data = data.filter(|_| complete || partial).map(Json::from_text).unwrap_or_default();
-    Ok(Read { complete, revision, missing, data })
+    Read { complete, revision, missing, data }
 }

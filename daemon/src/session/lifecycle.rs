@@ -9,7 +9,7 @@ use semver::Version;
 use super::Result;
 use crate::context::{Context, Mode, RELEASE};
 use crate::platform;
-use crate::storage::now_ms;
+use crate::storage::{NamespaceDir, now_ms};
 use crate::translate::storage_error;
 use crate::user::User;
 
@@ -30,28 +30,17 @@ pub fn health(user: &User) -> Result<Health> {
     let mut queues = Vec::new();
     let namespaces = user.dir.namespaces();
     for dir in namespaces.map_err(|error| storage_error("cannot list the queues", error))? {
-        let name_in_caches = || {
-            let caches = dir.caches().unwrap_or_default();
-            let manifest = caches.iter().find_map(|cache| cache.manifest().ok()?);
-            manifest.map(|manifest| manifest.namespace).unwrap_or_default()
-        };
         let read = user.namespace(dir.clone()).with_queue(|queue| {
             if !queue.is_empty() {
-                let name = queue.namespace().map_or_else(name_in_caches, str::to_owned);
+                let name = queue.namespace().map_or_else(|| name_in_caches(&dir), str::to_owned);
                 queues.push(queue.summary(&name));
                 incidents.extend(queue.incidents(&name));
             }
             Ok(())
         });
         if let Err(error) = read {
-            let kind = "unreadable_queue".to_owned();
-            incidents.push(Incident::new(
-                now_ms(),
-                name_in_caches(),
-                String::new(),
-                kind,
-                error.message,
-            ));
+            let (name, kind) = (name_in_caches(&dir), "unreadable_queue".to_owned());
+            incidents.push(Incident::new(now_ms(), name, String::new(), kind, error.message));
         }
     }
     queues.sort_by(|a, b| a.namespace.cmp(&b.namespace));
@@ -62,6 +51,13 @@ pub fn health(user: &User) -> Result<Health> {
     let log_file = socket::log_file().filter(|_| on_demand);
     health.log_file = log_file.map(|path| path.to_string_lossy().into_owned());
     Ok(health)
+}
+
+/// A namespace's name, as one of its caches has it. The folder's name is only a hash.
+fn name_in_caches(dir: &NamespaceDir) -> String {
+    let caches = dir.caches().unwrap_or_default();
+    let manifest = caches.iter().find_map(|cache| cache.manifest().ok()?);
+    manifest.map(|manifest| manifest.namespace).unwrap_or_default()
 }
 
 pub fn stop(context: &Context, stop: &Stop) -> Result<Done> {

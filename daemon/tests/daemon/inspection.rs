@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::app::*;
 
 impl App {
-    /// All that `explain` says of a query that must have this status.
+    /// Checks a query's status, and that `explain` mentions `cause`.
     #[track_caller]
     fn assert_explains(&mut self, query: &str, status: &str, cause: &str) {
         let explanation = self.call("explain", json!({"query": query}));
@@ -126,6 +126,18 @@ fn explain_names_the_effect_and_the_shared_id_that_made_a_query_stale() {
     app.call("put", json!({"query": twins, "data": {"twins": [user("Bo"), user("Cy")]}}));
     app.call("put", json!({"query": ME, "data": me("Di")}));
     app.assert_explains(twins, "stale", "several objects have the id User:1");
+}
+
+#[test]
+fn explain_tells_of_an_added_policy_and_of_a_purge() {
+    let daemon = Daemon::start();
+    let mut app = App::open(&daemon);
+    app.call("put", json!({"query": ME, "data": me("Al")}));
+    let policies = json!({"typePolicies": {"User": {"keyFields": ["name"]}}});
+    app.call("open", json!({"namespace": "test", "policies": policies}));
+    app.assert_explains(ME, "miss", "An app added a policy");
+    app.call("purge", json!({}));
+    app.assert_explains(ME, "miss", "The namespace was purged");
 }
 
 #[test]

@@ -54,6 +54,24 @@ fn a_lease_that_timed_out_passes_on_and_loses_to_the_newer_answer() {
 }
 
 #[test]
+fn a_stale_answer_gets_the_lease_that_has_timed_out() {
+    let daemon = Daemon::builder().config("limits.lease_timeout = \"20ms\"").start();
+    let mut app = App::open(&daemon);
+    app.call("put", json!({"query": ME, "data": me("Al")}));
+    app.call("invalidate", json!({"id": "User:1"}));
+    assert!(app.call("get", leased_get())["lease"].is_string());
+
+    // A lease in another cache serves as the clock, since any request to this one would end its lease.
+    let mut clock = App::connect(&daemon);
+    clock.call("open", json!({"namespace": "clock"}));
+    clock.call("get", leased_get());
+    clock.call("get", leased_get());
+
+    let answer = app.call("get", leased_get());
+    assert!(answer["status"] == "stale" && answer["lease"].is_string(), "{answer}");
+}
+
+#[test]
 fn a_batch_is_answered_whole_once_its_waiting_get_is() {
     let daemon = Daemon::start();
     let mut app = App::open(&daemon);
