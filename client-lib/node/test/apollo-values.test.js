@@ -1,8 +1,22 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { carryOver } from "../dist/cjs/apollo/local/merge.js";
-import { Parts } from "../dist/cjs/apollo/parts.js";
-import { listEditOf } from "../dist/cjs/apollo/sharing/lists.js";
+import { buildSync } from "esbuild";
+
+/** A module of the link, which the package does not export. */
+function importSource(name) {
+  const options = {
+    entryPoints: [`src/apollo/${name}.ts`],
+    bundle: true,
+    format: "esm",
+    write: false,
+  };
+  const [{ text }] = buildSync(options).outputFiles;
+  return import(`data:text/javascript,${encodeURIComponent(text)}`);
+}
+
+const { IncrementalResponse } = await importSource("incremental");
+const { carryOver } = await importSource("local/merge");
+const { listEditOf } = await importSource("sharing/lists");
 
 /** A list of references, a letter to each. `_` is a hole. */
 function list(letters) {
@@ -79,7 +93,7 @@ describe("a response in parts is put together", () => {
   };
   for (const [name, results] of Object.entries(FORMATS)) {
     it(name, () => {
-      const parts = new Parts();
+      const parts = new IncrementalResponse();
       const whole = { data: { a: { b: { c: 1, d: 2 } }, list: [1, 2, 3] }, errors };
       assert.deepEqual(
         results.map((result) => parts.add(result)),

@@ -48,15 +48,16 @@ export class Attachment {
     const policies = new SharedPolicies(cache, store, report);
     const previews = new Previews(store, queries, report);
     const echoes = new Echoes(cache, store);
-    const parts = { cache, store, queries, policies, previews, echoes, logout, report };
-    const follower = new Follower(parts, (watch) => refresh(this.#services, options, watch));
-    this.#services = { ...parts, follower };
-    this.#views = new Views(parts);
+    const services = { cache, store, queries, policies, previews, echoes, logout, report };
+    const follower = new Follower(services, (watch) => refresh(this.#services, options, watch));
+    this.#services = { ...services, follower };
+    this.#views = new Views(services);
     this.#recorder = new EditRecorder(store);
 
     intercept(local, "reset", (reset, ...args) => {
       store.generation++;
       for (const part of [previews, echoes, follower]) part.clear();
+      this.#views.clear();
       logout.cleared();
       return reset(...args);
     });
@@ -76,8 +77,8 @@ export class Attachment {
       recorder: this.#recorder,
       mayJoinStored: () => this.#mayEndWithStored.size > 0,
       wasAnsweredOffline: (document) =>
-        follower.hasOfflineAnswers &&
-        follower.wasAnsweredOffline(
+        follower.refresher.hasOfflineAnswers &&
+        follower.refresher.wasAnsweredOffline(
           queries.requestOf({ query: client.documentTransform.transformDocument(document) }),
         ),
     });

@@ -11,6 +11,8 @@ export class Logout {
   #handling = 0;
   /** A purge came from elsewhere, and the server has answered nothing since. */
   #isLoggedOut = false;
+  /** When the latest purges came from elsewhere. */
+  #purgeTimes: number[] = [];
 
   constructor(
     private readonly options: LinkOptions,
@@ -42,7 +44,7 @@ export class Logout {
 
   async #purgeIfAsked(): Promise<void> {
     // To answer a purge with another would have two apps log each other out for ever.
-    if (!this.options.purgeOnClear || this.#isLoggedOut) return;
+    if (!this.options.purgeOnClear || this.#isLoggedOut || this.#isInPurgeLoop()) return;
     this.#ownPurges++;
     try {
       await this.options.cache.purge();
@@ -51,10 +53,17 @@ export class Logout {
     }
   }
 
+  /** An app may fetch something on hearing of a purge, and clear its store only after that. */
+  #isInPurgeLoop(): boolean {
+    const recent = this.#purgeTimes.filter((time) => Date.now() - time < PURGE_LOOP.withinMs);
+    return recent.length >= PURGE_LOOP.purges;
+  }
+
   async #purged(): Promise<void> {
     clearedWithoutPurge.delete(this.options.cache);
     if (this.#ownPurges > 0) return;
     this.#isLoggedOut = true;
+    this.#purgeTimes = [...this.#purgeTimes, Date.now()].slice(-PURGE_LOOP.purges);
     this.#handling++;
     try {
       await this.clearAll();
@@ -64,6 +73,9 @@ export class Logout {
     }
   }
 }
+
+/** No user logs in and out this often. */
+const PURGE_LOOP = { purges: 5, withinMs: 10_000 };
 
 /** By connection, since an app may make a new link and a new Apollo client for each login. */
 const clearedWithoutPurge = new WeakSet<Client>();

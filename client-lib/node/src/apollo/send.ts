@@ -1,5 +1,5 @@
 import { ApolloLink } from "./core.js";
-import { Parts } from "./parts.js";
+import { IncrementalResponse } from "./incremental.js";
 import type { LinkResult, LocalClient, LocalQuery, Observer } from "./shapes.js";
 
 /** Sends an operation of the link's own through all of a client's links, and past both caches. */
@@ -14,10 +14,10 @@ export function responseThrough(
     context: { ...client.defaultContext, ...context, cache: client.cache, gqlcache: false },
   };
   return new Promise((resolve, reject) => {
-    const parts = new Parts();
+    const incremental = new IncrementalResponse();
     const observer: Observer = {
       next(result) {
-        const whole = parts.add(result);
+        const whole = incremental.add(result);
         if (whole) resolve(whole);
       },
       error: reject,

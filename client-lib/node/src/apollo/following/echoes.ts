@@ -33,6 +33,7 @@ export class Echoes {
   readonly #underWay = new Set<OwnWrite>();
   #clock = 0;
   #lastMutation = 0;
+  #lastWrite = 0;
 
   constructor(
     private readonly cache: Client,
@@ -63,9 +64,15 @@ export class Echoes {
     return this.#lastMutation > began;
   }
 
+  /** Whether this app has made a write that comes after a request in the daemon's order. */
+  hasWrittenSince(began: number): boolean {
+    return this.#lastWrite > began;
+  }
+
   /** Notes a write. Resolves once its echoes have come. */
   async expect(write: OwnWrite): Promise<void> {
     const { data, began = this.now() } = write;
+    this.#lastWrite = Math.max(this.#lastWrite, began);
     const sent = data ? { data, began, done: false } : undefined;
     if (sent) this.#sent = [sent, ...this.#sent].sort((a, b) => b.began - a.began);
     this.#underWay.add(write);
@@ -85,7 +92,10 @@ export class Echoes {
     await this.cache.hello().catch(ignore);
   }
 
-  /** Returns `before`, with each scalar of `after` that this app sent. What is left is news. */
+  /**
+   * Returns `before` with this app's own changes made: the scalars of `after` that it sent, and the
+   * members that it evicted. Any difference from `after` that is left comes from other apps.
+   */
   absorb(before: JsonObject, after: JsonObject): JsonObject {
     const changedByOthers = new Set<string>();
     const absorbed = this.#absorbObject(before, after, changedByOthers);
@@ -119,7 +129,12 @@ export class Echoes {
     }
     if (!Array.isArray(before) || !Array.isArray(after)) return before;
     const members = new Map(after.filter(isObject).map((item) => [this.#memberOf(item), item]));
-    return before.map((item: unknown, index) => {
+    const wasEvicted = (item: unknown) => {
+      const member = isObject(item) ? this.#memberOf(item) : undefined;
+      return member !== undefined && !members.has(member) && !this.store.has(member);
+    };
+    const remaining = before.filter((item) => !wasEvicted(item));
+    return remaining.map((item: unknown, index) => {
       const member = isObject(item) ? this.#memberOf(item) : undefined;
       const counterpart: unknown = member ? members.get(member) : after[index];
       return equal(item, counterpart) ? item : this.#absorbValue(item, counterpart, news);

@@ -10,21 +10,23 @@ export interface Watch {
   request: Request;
   queries: { query: WatchedQuery; client: LocalClient }[];
   /** Set where the request is only a further page of those queries: the first page's key. */
-  pageOf?: string;
+  firstPageKey?: string;
   stop?: Stop;
   latest?: WatchEvent;
+  /** When another app last changed the result, by `Echoes.now`. */
+  changedByOthersAt?: number;
   /** The graph can no longer answer, so the daemon gives the query's older stored response. */
-  fellBack?: boolean;
+  hasFallenBack?: boolean;
   /** The daemon no longer vouches for the data, so it is to be fetched again. */
-  outdated?: boolean;
-  /** The store was cleared. The app may still hold the old login, so it has to ask first. */
-  dormant?: boolean;
+  isOutdated?: boolean;
+  /** The store was cleared. The app may still hold the old login, so the link waits until it fetches. */
+  isSuspended?: boolean;
 }
 
 export interface WatchListener {
   changed(watch: Watch, event: WatchEvent, previous: WatchEvent | undefined): void;
   /** A query has become active. */
-  joined(watch: Watch): void;
+  queryAdded(watch: Watch): void;
   /** The set of active queries may have changed. */
   updated(): void;
   report: Report;
@@ -107,7 +109,7 @@ export class Watches {
     for (const { query, client, request } of active) {
       const watch = this.#watchFor(request, undefined);
       watch.queries.push({ query, client });
-      if (!before.has(query)) this.listener.joined(watch);
+      if (!before.has(query)) this.listener.queryAdded(watch);
     }
     for (const { query, client, request } of active) {
       for (const page of this.queries.pagesOf(query)) {
@@ -126,10 +128,10 @@ export class Watches {
     this.listener.updated();
   }
 
-  #watchFor(request: Request, pageOf: string | undefined): Watch {
+  #watchFor(request: Request, firstPageKey: string | undefined): Watch {
     const watch = this.#byKey.get(request.key) ?? { request, queries: [] };
     this.#byKey.set(request.key, watch);
-    return Object.assign(watch, { pageOf });
+    return Object.assign(watch, { firstPageKey });
   }
 
   #start(watch: Watch): Stop {
@@ -148,12 +150,12 @@ export class Watches {
   #hear(watch: Watch, event: WatchEvent): void {
     const previous = watch.latest;
     watch.latest = event;
-    const fallsBack = previous?.status === "hit" && ["write", "layer"].includes(event.cause);
-    watch.fellBack = event.status === "stale" && (fallsBack || watch.fellBack);
+    const fallsBack = previous?.status === "hit" && event.cause !== "evict";
+    watch.hasFallenBack = event.status === "stale" && (fallsBack || watch.hasFallenBack);
     // A query can go on standby, or change its variables, with no word to its cache.
     const isCurrent = ({ query }: { query: WatchedQuery }) =>
       query.options.fetchPolicy !== "standby" &&
-      this.queries.requestOf(query)?.key === (watch.pageOf ?? watch.request.key);
+      this.queries.requestOf(query)?.key === (watch.firstPageKey ?? watch.request.key);
     if (!watch.queries.every(isCurrent)) this.#update();
     if (watch.queries.length > 0) this.listener.changed(watch, event, previous);
   }

@@ -1,4 +1,4 @@
-import { equal, type JsonObject } from "../../json.js";
+import { equal, type JsonObject, objectsIn } from "../../json.js";
 import { InMemoryCache } from "../core.js";
 import { intercept } from "../intercept.js";
 import type { Diff, LocalCache, LocalQuery, Records, WriteOptions } from "../shapes.js";
@@ -74,12 +74,17 @@ export class LocalStore {
   }
 
   /** Apollo's id for an object of a result. */
-  identify(object: JsonObject): string | undefined {
+  readonly identify = (object: JsonObject): string | undefined => {
     try {
       return this.cache.policies.identify(object)[0];
     } catch {
       return undefined;
     }
+  };
+
+  /** Apollo's ids for all the objects of a result. */
+  idsIn(result: unknown): Set<string> {
+    return new Set([...objectsIn(result)].flatMap((object) => this.identify(object) ?? []));
   }
 
   /** Begins to note changes. Returns a function that lists those made since. */
@@ -95,36 +100,48 @@ export class LocalStore {
     return record;
   }
 
+  /** Whether the cache has a record of this id. */
+  has(id: string): boolean {
+    return Object.keys(this.record(id)).length > 0;
+  }
+
   /** Gives new values to fields that exist. Undefined removes a field. */
   set(id: string, values: ReadonlyMap<string, unknown>): void {
     if (values.size === 0) return;
     this.#modify(id, (field, value) => (values.has(field) ? values.get(field) : value));
   }
 
-  /** Makes the change from one result to another, and leaves alone whatever did not change. */
-  apply(target: Omit<WriteOptions, "result">, change: Difference, winner: Winner): void {
+  /**
+   * Makes the change from one result to another, and leaves alone whatever did not change. Returns
+   * what that did to the cache.
+   */
+  apply(target: Omit<WriteOptions, "result">, change: Difference, winner: Winner): FieldChange[] {
     const before = this.normalize({ ...target, result: change.before });
     const after = this.normalize({ ...target, result: change.after });
     const wanted = new Map<string, Map<string, unknown>>();
-    let addsFields = false;
+    const made: FieldChange[] = [];
     for (const [id, record = {}] of Object.entries(after)) {
       const current = this.record(id);
       const values = new Map<string, unknown>();
       for (const [field, value] of Object.entries(record)) {
         const difference = { before: before[id]?.[field], after: value };
-        values.set(field, carryOver(difference, current[field], winner));
-        addsFields ||= current[field] === undefined && values.get(field) !== undefined;
+        const merged = carryOver(difference, current[field], winner);
+        values.set(field, merged);
+        if (merged !== current[field])
+          made.push({ id, field, before: current[field], after: merged });
       }
       wanted.set(id, values);
     }
     // Only a write can add a field. What it does to the others is put right afterwards.
+    const addsFields = made.some((one) => one.before === undefined);
     if (addsFields) this.write({ ...target, result: change.after });
     for (const [id, values] of wanted) this.set(id, values);
+    return made;
   }
 
   /** Runs `update`, and then tells the cache's watches. */
-  batch(update: () => void): void {
-    this.cache.batch({ update });
+  batch<Result>(update: () => Result): Result {
+    return this.cache.batch({ update }) as Result;
   }
 
   /** Runs `update`, and then tells the watches of fragments, but not those of queries. */

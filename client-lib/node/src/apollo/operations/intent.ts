@@ -32,7 +32,7 @@ export function optimisticOf(intent: Intent | undefined): NonNullable<Intent["op
   return Object.keys(data).length > 0 ? { data, edits } : {};
 }
 
-interface Parts {
+interface Services {
   store: LocalStore;
   recorder: EditRecorder;
   /** Whether a request is under way that the daemon may answer in place of the server. */
@@ -41,16 +41,17 @@ interface Parts {
   wasAnsweredOffline: (query: DocumentNode) => boolean;
 }
 
-export function addIntents(client: LocalClient, parts: Parts): void {
+export function addIntents(client: LocalClient, services: Services): void {
   intercept(client, "query", (query, options) => {
     const defaults = client.defaultOptions;
     const inherited = client.version.startsWith("3.") ? defaults.watchQuery : undefined;
     const fetchPolicy =
       options.fetchPolicy ?? defaults.query?.fetchPolicy ?? inherited?.fetchPolicy ?? "cache-first";
     const context = options.context ?? defaults.query?.context;
-    const mustBeAlone = fetchPolicy !== "cache-first" && parts.mayJoinStored();
+    const mustBeAlone = fetchPolicy !== "cache-first" && services.mayJoinStored();
     const alone = mustBeAlone ? { queryDeduplication: false } : {};
-    const mustAskAgain = fetchPolicy === "cache-first" && parts.wasAnsweredOffline(options.query);
+    const mustAskAgain =
+      fetchPolicy === "cache-first" && services.wasAnsweredOffline(options.query);
     const given = mustAskAgain ? { ...options, fetchPolicy: "network-only" } : options;
     return query(withIntent(given, { ...context, ...alone }, { fetchPolicy }));
   });
@@ -61,7 +62,7 @@ export function addIntents(client: LocalClient, parts: Parts): void {
     const option = <Name extends keyof MutateOptions>(name: Name) =>
       given[name] ?? client.defaultOptions.mutate?.[name];
     const intent: Intent = { fetchPolicy: option("fetchPolicy") };
-    const recorded = recordUpdates(option("update"), option("updateQueries"), intent, parts);
+    const recorded = recordUpdates(option("update"), option("updateQueries"), intent, services);
     const optimisticResponse = recordOptimistic(option("optimisticResponse"), intent);
     const options = { ...given, ...recorded, optimisticResponse };
     return mutate(withIntent(options, option("context"), intent));
@@ -99,7 +100,7 @@ function recordUpdates(
   update: MutateOptions["update"],
   updateQueries: MutateOptions["updateQueries"],
   intent: Intent,
-  { store, recorder }: Parts,
+  { store, recorder }: Services,
 ): Pick<MutateOptions, "update" | "updateQueries"> {
   if (!update && !updateQueries) return {};
   let stop: (() => Edits) | undefined;

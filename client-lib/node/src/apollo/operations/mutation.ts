@@ -1,5 +1,5 @@
 import type { MutationRequest } from "../../client.js";
-import { Parts } from "../parts.js";
+import { IncrementalResponse } from "../incremental.js";
 import { samplesOf } from "../sharing/policies.js";
 import type { LinkResult, Subscription } from "../shapes.js";
 import { type Call, isTurnedDown, type Services, toStore } from "./call.js";
@@ -34,10 +34,10 @@ export class MutationRun {
       };
     }
 
-    const parts = new Parts();
+    const incremental = new IncrementalResponse();
     this.#network = call.send({
       next: (result) => {
-        const whole = parts.add(result);
+        const whole = incremental.add(result);
         if (whole) this.#record(whole);
         observer.next(result);
       },

@@ -2,7 +2,7 @@ import type { QueryRequest } from "../../client.js";
 import { isObject } from "../../json.js";
 import type { Answer, Written } from "../../methods/index.js";
 import { isCacheFirst, isFirstLoad } from "../local/queries.js";
-import { Parts } from "../parts.js";
+import { IncrementalResponse } from "../incremental.js";
 import { asLocal } from "../request.js";
 import type { LinkResult, Observer, Subscription } from "../shapes.js";
 import type { PendingRequest } from "../stored/previews.js";
@@ -10,7 +10,7 @@ import { type Call, isTurnedDown, type Services, toStore } from "./call.js";
 
 /** One query on its way through the link: a lookup, a request, and a `put`. */
 export class QueryRun {
-  /** Whether the daemon may answer in place of the server. */
+  /** Whether a cache may answer in place of the server. */
   readonly mayEndWithStored: boolean;
   readonly #generation: number;
   readonly #pending: PendingRequest | undefined;
@@ -22,18 +22,20 @@ export class QueryRun {
   #began: number;
   #network: Subscription | undefined;
   #hasResponse = false;
-  #written: Promise<unknown> = Promise.resolve();
+  #written: Promise<Written | undefined> = Promise.resolve(undefined);
 
   constructor(
     private readonly services: Services,
     private readonly call: Call,
   ) {
-    const { store, previews, echoes, follower, report } = services;
+    const { store, queries, previews, echoes, follower, report } = services;
     const { request, options, intent } = call;
     this.#observer = call.observer;
     this.#generation = store.generation;
-    const optedIn = options.cacheFirst === true || options.offline === true;
-    this.mayEndWithStored = optedIn && this.#areAllCacheFirst();
+    const [watched] = intent ? [] : queries.matching(request);
+    const otherResponse = watched && previews.awaitedBy(watched);
+    const hasAlternative = Boolean(options.cacheFirst || options.offline || otherResponse);
+    this.mayEndWithStored = hasAlternative && this.#areAllCacheFirst();
     const waits = this.mayEndWithStored && options.cacheFirst === true;
 
     // A further page builds on what is shown, and replaces nothing.
@@ -43,6 +45,8 @@ export class QueryRun {
     this.#lookup = this.#lookUp().catch(report);
     this.#endFollowing = follower.begin(request, this.#lookup);
     if (waits) void this.#lookup.then((answer) => this.#answerOrFetch(answer));
+    else if (this.mayEndWithStored && otherResponse)
+      void otherResponse.then(() => this.#readOrFetch());
     else this.#fetch();
   }
 
@@ -86,6 +90,23 @@ export class QueryRun {
     else this.#fetch();
   }
 
+  /** Answers from Apollo's cache, if another query's response has put everything there. */
+  #readOrFetch(): void {
+    const { queries, previews, follower } = this.services;
+    const { request } = this.call;
+    if (!this.#observer) return;
+    const [watched] = queries.matching(request);
+    const data = watched && this.#canEndWithStored() && previews.readConfirmed(watched);
+    if (!data || !this.#pending) {
+      this.#fetch();
+      return;
+    }
+    this.#pending.isFromApollo = true;
+    follower.answeredByOtherQuery(request);
+    this.#pass({ data });
+    this.#end()?.complete();
+  }
+
   /** Whether all who wait for this request would be content with a cache's answer. */
   #areAllCacheFirst(): boolean {
     const { queries, follower } = this.services;
@@ -114,27 +135,53 @@ export class QueryRun {
   }
 
   #fetch(): void {
-    const parts = new Parts();
+    const incremental = new IncrementalResponse();
     // Apollo would lay each part over the stored result by position, and so mix up objects.
     let holdsParts: boolean | undefined;
     let isWhole = true;
+    let delayed: Promise<void> | undefined;
     const next = (result: LinkResult) => {
       holdsParts ??= result.hasNext === true && this.#overlapsStored(result);
-      const whole = parts.add(result);
+      const whole = incremental.add(result);
       isWhole = whole !== undefined;
-      if (whole) this.#record(whole);
+      if (whole === result && this.#isOutdatedByOthers(result)) {
+        delayed = this.#passMerged(result);
+        return;
+      }
+      if (whole) this.#record(whole, this.#store(whole));
       if (!holdsParts) this.#pass(result);
       else if (whole) this.#pass(whole);
     };
     const complete = () => {
-      if (holdsParts && !isWhole) this.#pass(parts.soFar());
-      this.#end()?.complete();
+      if (holdsParts && !isWhole) this.#pass(incremental.soFar());
+      if (delayed) void delayed.then(() => this.#end()?.complete());
+      else this.#end()?.complete();
     };
     try {
       this.#network = this.call.send({ next, complete, error: (error) => this.#failed(error) });
     } catch (error) {
       this.#failed(error);
     }
+  }
+
+  #isOutdatedByOthers({ errors }: LinkResult): boolean {
+    const { follower, policies } = this.services;
+    const { request, intent } = this.call;
+    if (errors?.length || intent?.page || policies.joinsPagesOf(request.document)) return false;
+    return follower.wasChangedByOthers(request, this.#began);
+  }
+
+  /**
+   * Passes on a response with the later changes of other apps in it. As it came, it would take
+   * those off the screen for a moment.
+   */
+  async #passMerged(response: LinkResult): Promise<void> {
+    const { follower } = this.services;
+    this.#hasResponse = true;
+    const merged = await follower.mergedResult(this.call.request, this.#store(response));
+    const result = merged ? { ...response, data: merged } : response;
+    this.#record(result, this.#written);
+    this.#pass(result);
   }
 
   #resend(): void {
@@ -150,7 +197,7 @@ export class QueryRun {
     return Boolean(data && this.services.previews.overlaps(asLocal(this.call.request), data));
   }
 
-  #record(response: LinkResult): void {
+  #record(response: LinkResult, written: Promise<Written | undefined>): void {
     const { queries, previews, follower, logout, report } = this.services;
     const { request, intent } = this.call;
     if (this.#isOutlived) return;
@@ -159,9 +206,12 @@ export class QueryRun {
     if (!hasErrors) logout.answered();
     if (this.#pending && hasErrors) previews.refuse(this.#pending);
     else if (this.#pending) previews.accept(this.#pending);
-    const written = this.#put(response).catch(report);
-    this.#written = written;
     follower.answered(request, response, written, this.#began).catch(report);
+  }
+
+  #store(response: LinkResult): Promise<Written | undefined> {
+    if (!this.#isOutlived) this.#written = this.#put(response).catch(this.services.report);
+    return this.#written;
   }
 
   async #put(response: LinkResult): Promise<Written | undefined> {

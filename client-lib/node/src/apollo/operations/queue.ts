@@ -1,7 +1,6 @@
 import { type DocumentNode, parse } from "graphql";
 import type { Sender } from "../../client.js";
-import { CacheError } from "../../errors.js";
-import { type JsonObject, objectsIn } from "../../json.js";
+import type { JsonObject } from "../../json.js";
 import { isRefusal } from "../../retry.js";
 import type { LinkContext } from "../options.js";
 import { responseThrough } from "../send.js";
@@ -35,14 +34,8 @@ export class MutationQueue {
 
   /** Queues a mutation. Apollo gets its result whenever some app has sent it. */
   add(call: Call, variables: JsonObject): void {
-    if ([...objectsIn(variables)].some((value) => value instanceof Blob)) {
-      const message = "a mutation that uploads a file cannot be queued: the queue keeps only JSON";
-      call.observer.error(new CacheError("invalid_request", message));
-      return;
-    }
     this.#own.add(call);
-    const result = this.#resultOf(call).finally(() => this.#own.delete(call));
-    void this.services.follower.whileQueued(result);
+    const result = this.#resultOf(call, variables).finally(() => this.#own.delete(call));
     result.then(
       (response) => {
         call.observer.next(response);
@@ -52,7 +45,7 @@ export class MutationQueue {
     );
   }
 
-  async #resultOf({ request, options, intent }: Call): Promise<LinkResult> {
+  async #resultOf({ request, options, intent }: Call, variables: JsonObject): Promise<LinkResult> {
     const { cache, policies, echoes } = this.services;
     const { data, edits } = optimisticOf(intent);
     const epoch = cache.epoch().then((value = 0) => value);
@@ -62,7 +55,13 @@ export class MutationQueue {
 
     // Waiting to learn a policy here could let a later mutation overtake this one.
     const optimisticData = policies.allow(data) === false ? undefined : data;
-    const mutation = { ...request.operation, optimisticData, tempIds: optimisticData && tempIds };
+    // The variables go as the app gave them, so that a file among them is noticed and refused.
+    const mutation = {
+      ...request.operation,
+      variables,
+      optimisticData,
+      tempIds: optimisticData && tempIds,
+    };
     const queued = cache.queueMutation(mutation, this.send);
     void echoes.expect({ written: queued });
     const { id, result } = await queued;

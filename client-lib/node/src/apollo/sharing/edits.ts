@@ -22,7 +22,7 @@ export interface Destination {
   layer?: string;
 }
 
-interface Parts {
+interface Services {
   cache: Client;
   store: LocalStore;
   policies: SharedPolicies;
@@ -34,7 +34,7 @@ interface Parts {
  */
 export class SharedEdits {
   constructor(
-    private readonly parts: Parts,
+    private readonly services: Services,
     private readonly edits: Edits,
     private readonly destination: Destination,
   ) {}
@@ -69,7 +69,7 @@ export class SharedEdits {
     const fields = scalars.map(([field]) => field).join(" ");
     const fragment = `fragment Created on ${String(record.__typename)} { ${fields} }`;
     const data = Object.fromEntries(scalars);
-    await this.parts.cache.deliverEdit("writeFragment", {
+    await this.services.cache.deliverEdit("writeFragment", {
       ...this.destination,
       id,
       fragment,
@@ -96,14 +96,14 @@ export class SharedEdits {
     const expect = isPart ? { [field]: this.#translate(before) } : undefined;
     const id = this.#daemonId(ownId);
     try {
-      await this.parts.cache.deliverEdit("modify", { ...this.destination, id, set, expect });
+      await this.services.cache.deliverEdit("modify", { ...this.destination, id, set, expect });
     } catch (error) {
       if (!(error instanceof CacheError && error.kind === "conflict")) throw error;
     }
   }
 
   async #editList(ownId: string, field: string, edit: ListEdit): Promise<void> {
-    const { cache } = this.parts;
+    const { cache } = this.services;
     const ids = (own: string[]) => own.flatMap((member) => this.#daemonId(member) ?? []);
     const edges = [...edit.edges].map(([node, edge]) => [this.#daemonId(node), scalarsOf(edge)]);
     const [firstEdge] = edit.edges.values();
@@ -139,7 +139,7 @@ export class SharedEdits {
     const field = isExact
       ? { fieldName: fieldName && nameOf(fieldName), args: args ?? argsOf(fieldName ?? "") }
       : { fieldName: nameOf(fieldName) };
-    await this.parts.cache.deliverEdit("evict", { id, ...field, epoch, layer });
+    await this.services.cache.deliverEdit("evict", { id, ...field, epoch, layer });
   }
 
   async #invalidate(ownId: string, field: string | undefined): Promise<void> {
@@ -150,7 +150,7 @@ export class SharedEdits {
     // The daemon can find an object that has no id there only by its type.
     const target = id === undefined ? { type: this.#typeOf(ownId) } : { id, fieldName };
     const params = id === ROOT_QUERY ? { fieldName } : target;
-    await this.parts.cache.deliverEdit("invalidate", { ...params, epoch });
+    await this.services.cache.deliverEdit("invalidate", { ...params, epoch });
   }
 
   /** Whether the daemon keeps this field under the same name: by all of its arguments. */
@@ -170,7 +170,7 @@ export class SharedEdits {
   }
 
   #hasKeyArgs(ownId: string, fieldName: string): boolean {
-    return this.parts.store.cache.policies.hasKeyArgs(this.#typeOf(ownId), fieldName);
+    return this.services.store.cache.policies.hasKeyArgs(this.#typeOf(ownId), fieldName);
   }
 
   #typeOf(ownId: string): string {
@@ -179,7 +179,7 @@ export class SharedEdits {
   }
 
   #daemonId(ownId: string): string | undefined {
-    return this.parts.policies.daemonId(ownId, this.edits.records.get(ownId) ?? {});
+    return this.services.policies.daemonId(ownId, this.edits.records.get(ownId) ?? {});
   }
 
   /** A store value, with the daemon's ids in its references. */

@@ -1,3 +1,4 @@
+import { BREAK, type DocumentNode, visit } from "graphql";
 import type { Client } from "../../client.js";
 import { CacheError, ignore } from "../../errors.js";
 import { isObject, type JsonObject, parseObject } from "../../json.js";
@@ -27,6 +28,8 @@ type Agreement = "same" | "unidentified" | "unsafe";
 export class SharedPolicies {
   /** Whether the daemon has been told to ignore some arguments of some field. */
   readonly hasKeyArgs: boolean;
+  /** The names of the fields whose pages the daemon joins, by the policies given to `connect`. */
+  readonly #joinedFields: Set<string>;
   readonly #types = new Map<string, { keyFields: KeyFields; agreement: Agreement }>();
   readonly #learning = new Map<string, Promise<void>>();
 
@@ -35,6 +38,7 @@ export class SharedPolicies {
     private readonly store: LocalStore,
     private readonly report: Report,
   ) {
+    this.#joinedFields = joinedFieldsOf(cache.options.policies);
     const policies = declaredIn(configOf(store.cache));
     const types = Object.entries(policies.typePolicies);
     this.hasKeyArgs = JSON.stringify(types).includes('"keyArgs"');
@@ -54,6 +58,19 @@ export class SharedPolicies {
     const learning = [...samples].flatMap(([type, object]) => this.#learn(type, object) ?? []);
     const areSafe = () => [...samples].every(([type, object]) => this.#isSafe(type, object));
     return learning.length === 0 ? areSafe() : Promise.all(learning).then(areSafe);
+  }
+
+  /** Whether the daemon answers some field of a query with all the pages that it has. */
+  joinsPagesOf(document: DocumentNode): boolean {
+    if (this.#joinedFields.size === 0) return false;
+    let found = false;
+    visit(document, {
+      Field: ({ name }) => {
+        found = this.#joinedFields.has(name.value);
+        return found ? BREAK : undefined;
+      },
+    });
+    return found;
   }
 
   /** The types in `data` whose stored copies a `put` of it would leave as they were. */
@@ -179,6 +196,16 @@ function declaredForField({ keyArgs, merge, read }: JsonObject): [string, unknow
   const needsConnection = Array.isArray(keyArgs) && keyArgs.includes("@connection");
   const settings = Object.entries({ merge, keyArgs: needsConnection ? undefined : keyArgs });
   return settings.filter(([, value]) => isPlainSetting(value));
+}
+
+function joinedFieldsOf({ typePolicies = {} }: Policies = {}): Set<string> {
+  const names = new Set<string>();
+  for (const { fields } of Object.values(typePolicies)) {
+    for (const [name, policy] of Object.entries(isObject(fields) ? fields : {})) {
+      if (isObject(policy) && typeof policy.merge === "string" && !policy.window) names.add(name);
+    }
+  }
+  return names;
 }
 
 function isPlainSetting(value: unknown): boolean {

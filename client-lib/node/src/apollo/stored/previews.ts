@@ -15,6 +15,10 @@ export class PendingRequest {
   overtaken = false;
   /** The response is on its way from the link to the cache. */
   answered = false;
+  /** That response was read from Apollo's own cache, so it must not be merged in again. */
+  isFromApollo = false;
+  /** Called once the response has been written, or the request has ended without one. */
+  readonly onEnd: (() => void)[] = [];
 
   constructor(
     readonly key: string,
@@ -37,6 +41,8 @@ export class Previews {
   readonly #pending = new Set<PendingRequest>();
   /** The keys of the requests that the server refused last time. They show no stored data. */
   readonly #refused = new Set<string>();
+  /** The keys of the stored results that React is rendering for the first time. */
+  readonly #justShown = new Set<string>();
   #isChangeScheduled = false;
 
   constructor(
@@ -63,7 +69,26 @@ export class Previews {
       this.#fields.fill(key, query, data);
       if (!this.store.read(query)) this.#fields.withdraw(key);
     });
+    this.#justShown.add(key);
+    setTimeout(() => this.#justShown.delete(key));
     this.onChange();
+  }
+
+  /**
+   * A stored result may mount components whose own queries it can answer. Without the link they
+   * would mount after its response, and send nothing. For such a query, this returns a promise that
+   * resolves once that response has come or failed.
+   */
+  awaitedBy(query: LocalQuery): Promise<unknown> | undefined {
+    const shown = [...this.#pending].filter(({ key }) => this.#justShown.has(key));
+    if (shown.length === 0 || !this.store.read(query)) return undefined;
+    return Promise.all(shown.map(({ onEnd }) => new Promise<void>((done) => onEnd.push(done))));
+  }
+
+  /** The result of a query, if the cache has all of it and needs no stored data for that. */
+  readConfirmed(query: LocalQuery): JsonObject | undefined {
+    const result = this.store.read(query);
+    return result && !this.isUnconfirmed(query, result) ? result : undefined;
   }
 
   /** Takes out the stored results that no active query or request has a use for. */
@@ -118,7 +143,8 @@ export class Previews {
   }
 
   end(pending: PendingRequest): void {
-    if (this.isEmpty && pending.edits.length === 0) {
+    const { edits, onEnd, isFromApollo } = pending;
+    if (this.isEmpty && edits.length === 0 && onEnd.length === 0 && !isFromApollo) {
       this.#pending.delete(pending);
       return;
     }
@@ -129,6 +155,7 @@ export class Previews {
       const isAskedAgain = [...this.#pending].some((other) => other.key === key);
       if ((answered || this.#refused.has(key)) && !isAskedAgain) this.#withdraw(key);
       this.dropUnwanted();
+      for (const notify of onEnd) notify();
     });
   }
 
@@ -177,6 +204,7 @@ export class Previews {
   #write(options: WriteOptions, write: () => unknown): unknown {
     if (this.store.isOptimistic) return write();
     const pending = this.#answeredBy(options);
+    if (pending?.isFromApollo) return undefined;
     if (this.isEmpty && !pending?.edits.length) return write();
     const records = this.#recordsOf(options);
     if (pending) return this.#writeResponse(pending, records, write);

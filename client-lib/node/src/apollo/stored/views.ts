@@ -7,7 +7,7 @@ import type { LocalStore } from "../local/store.js";
 import type { Observer, QueryResult, Subscription, WatchedQuery } from "../shapes.js";
 import type { Previews } from "./previews.js";
 
-interface Sources {
+interface Services {
   store: LocalStore;
   queries: WatchedQueries;
   previews: Previews;
@@ -18,21 +18,27 @@ export class Views {
   readonly #views = new WeakMap<WatchedQuery, QueryView>();
   #anyShowsStored = false;
 
-  constructor(private readonly sources: Sources) {
-    sources.previews.onChange = () => this.refresh();
+  constructor(private readonly services: Services) {
+    services.previews.onChange = () => this.refresh();
   }
 
   /** Call it before anybody subscribes to the query. */
   add(query: WatchedQuery): void {
-    this.#views.set(query, new QueryView(query, this.sources));
+    this.#views.set(query, new QueryView(query, this.services));
   }
 
   /** Tells each query's subscribers of a change in the stored data that it shows. */
   refresh(): void {
-    const { previews, queries } = this.sources;
+    const { previews, queries } = this.services;
     if (previews.isEmpty && !this.#anyShowsStored) return;
     const showing = [...queries.list("active")].map(([query]) => this.#views.get(query)?.refresh());
     this.#anyShowsStored = showing.includes(true);
+  }
+
+  /** Takes stored data off the screen, as the cache is about to be emptied. */
+  clear(): void {
+    if (!this.#anyShowsStored) return;
+    for (const [query] of this.services.queries.list("all")) this.#views.get(query)?.clear();
   }
 }
 
@@ -44,10 +50,12 @@ class QueryView {
   #shown: { data: JsonObject; key: string; generation: number } | undefined;
   /** The stored data in the last result that subscribers got. */
   #told: JsonObject | undefined;
+  /** The last result that Apollo itself gave them. */
+  #lastReported: QueryResult | undefined;
 
   constructor(
     private readonly query: WatchedQuery,
-    private readonly sources: Sources,
+    private readonly services: Services,
   ) {
     this.#apolloResult = query.getCurrentResult.bind(query, false);
     intercept(query, "getCurrentResult", (current, ...args) => this.#fillIn(current(...args)));
@@ -55,7 +63,10 @@ class QueryView {
       const observer = observerOf(args);
       const listener = (result: QueryResult) => observer.next?.(result);
       const subscription = subscribe({
-        next: (result: QueryResult) => listener(this.#toTell(result)),
+        next: (result: QueryResult) => {
+          this.#lastReported = result;
+          listener(this.#toTell(result));
+        },
         error: observer.error?.bind(observer),
         complete: observer.complete?.bind(observer),
       });
@@ -74,12 +85,20 @@ class QueryView {
     const result = this.#apolloResult();
     // Apollo reports its own data by itself.
     if (hasData(result)) return false;
-    if (this.#storedFor(result) !== this.#told) {
-      const filled = this.#toTell(result);
-      for (const [{ closed }, listener] of [...this.#listeners])
-        if (!closed) listener({ ...filled });
-    }
+    if (this.#storedFor(result) !== this.#told) this.#tell(result);
     return this.#told !== undefined;
+  }
+
+  /** Apollo leaves its last result on screen when its store is cleared, so that is told again. */
+  clear(): void {
+    if (this.#told) this.#tell(this.#lastReported ?? this.#apolloResult());
+  }
+
+  #tell(result: QueryResult): void {
+    const filled = this.#toTell(result);
+    for (const [{ closed }, listener] of [...this.#listeners]) {
+      if (!closed) listener({ ...filled });
+    }
   }
 
   #toTell(result: QueryResult): QueryResult {
@@ -107,7 +126,7 @@ class QueryView {
 
   #storedFor(result: QueryResult): JsonObject | undefined {
     const { query } = this;
-    const { store, queries, previews } = this.sources;
+    const { store, queries, previews } = this.services;
     const last = this.#shown;
     this.#shown = undefined;
     if ((previews.isEmpty && !last) || hasData(result)) return undefined;

@@ -61,6 +61,27 @@ describe("two apps that clear their stores on hearing of a purge", () => {
   }
 });
 
+it("two apps that fetch and then clear on hearing of a purge come to rest", async (t) => {
+  const desktop = await Desktop.start(t);
+  let purges = 0;
+  const launch = () => {
+    const onPurge = () => {
+      purges++;
+      setImmediate(() => client.query({ query: ME }).then(() => client.clearStore()));
+    };
+    const { client } = desktop.launch({ link: { purgeOnClear: true, onPurge } });
+    return client;
+  };
+  const [first] = [launch(), launch()];
+  await desktop.settle();
+  await first.clearStore();
+  await until(async () => {
+    const before = purges;
+    await desktop.settle();
+    return purges > 0 && purges === before;
+  });
+});
+
 describe("the daemon", () => {
   it("counts as hits only the requests that an app was spared", async (t) => {
     const desktop = await Desktop.start(t);

@@ -241,16 +241,9 @@ describe("joined pages", () => {
 
   it("gain the edge that another app's `update` function prepends", async (t) => {
     const { desktop, writer, list } = await withTwoPages(t, LISTS.relayStylePagination);
-    const update = (local, { data: { add } }) => {
-      const catalog = (old, { toReference }) => {
-        const edge = { __typename: "BookEdge", cursor: `at ${add.id}`, node: toReference(add) };
-        return { ...old, totalCount: old.totalCount + 1, edges: [edge, ...old.edges] };
-      };
-      local.modify({ fields: { catalog } });
-    };
     await mutations.add(writer.client, "Kindred", {
       variables: { title: "Kindred", atStart: true },
-      update,
+      update: updates.prependEdge,
     });
     await desktop.expect(list, `5 Kindred ${ALL}`);
     assert.equal(list.result.data.catalog.pageInfo.endCursor, "at 4");

@@ -200,7 +200,47 @@ describe("stored data shows until the answer comes", () => {
   });
 });
 
+describe("a query that mounts because stored data shows", () => {
+  const book = (_, { args, toReference }) => toReference({ __typename: "Book", id: args.id });
+  const useListAndDetail = () => {
+    const list = hooks.useQuery(BLURBS);
+    return hooks.useQuery(BOOK, { variables: { id: "4" }, skip: !list.data });
+  };
+
+  it("sends nothing if the first response answers it", async (t) => {
+    const { desktop, app, release } = await secondStart(t, { cache: rootField("book", book) }, [
+      [BLURBS],
+    ]);
+    const detail = app.mount(useListAndDetail);
+    await desktop.expect(detail, "Dune dune");
+    release();
+    await desktop.expect(detail, "Solaris dune");
+    assert.deepEqual([app.sent, detail.result.networkStatus], [["Blurbs"], 7]);
+  });
+
+  it("is sent if the first request fails", async (t) => {
+    const { desktop, app, release } = await secondStart(t, { cache: rootField("book", book) }, [
+      [BLURBS],
+    ]);
+    desktop.failWith = 503;
+    const detail = app.mount(useListAndDetail);
+    await desktop.expect(detail, "Dune dune");
+    desktop.failWith = undefined;
+    release();
+    await desktop.expect(detail, "Solaris dune");
+    assert.deepEqual(app.sent, ["Blurbs", "Book"]);
+  });
+});
+
 describe("stored data is not final", () => {
+  it("when `clearStore` ends its request", async (t) => {
+    const { desktop, app, list } = await showingStored(t);
+    await app.client.clearStore();
+    await desktop.settle();
+    assert.deepEqual([list.result.data, list.result.loading], [undefined, false]);
+    assert.ok(list.result.error);
+  });
+
   it("for `client.query`, `network-only` or `no-cache`, which join the one request", async (t) => {
     const { desktop, app, release } = await showingStored(t);
     const answer = outcome(app.client.query({ query: TITLES }));

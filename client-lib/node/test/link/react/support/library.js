@@ -140,6 +140,17 @@ export const updates = {
       fields: { books: (books, { toReference }) => books && [...books, toReference(data.add)] },
     });
   },
+  prependEdge(cache, { data }) {
+    const catalog = (old, { toReference }) => {
+      const edge = {
+        __typename: "BookEdge",
+        cursor: `at ${data.add.id}`,
+        node: toReference(data.add),
+      };
+      return { ...old, totalCount: old.totalCount + 1, edges: [edge, ...old.edges] };
+    };
+    cache.modify({ fields: { catalog } });
+  },
   filterOut(cache, { data }) {
     cache.updateQuery({ query: TITLES }, (old) => {
       if (old?.books) return { books: old.books.filter(({ id }) => id !== data.remove) };

@@ -47,6 +47,9 @@ export function historyFor(seed) {
   const watchPolicy = () => oneOf(policy(), policy(), "cache-and-network");
   const mount = () => ["mount", oneOf(...names), watchPolicy(), errorPolicy()];
   const query = () => ["query", oneOf(...names), policy(), errorPolicy()];
+  const retitle = () => ["retitle", id(), word(), oneOf(true, false)];
+  const add = () => ["add", word(), oneOf("append", "append", "evictList"), oneOf(true, false)];
+  const remove = () => ["remove", id(), oneOf("filterOut", "evict")];
   // Apollo 3 lays a deferred list over the cached one by position, and so keeps what has left it.
   const mayShrink = !(isApollo3 && names.includes("deferred"));
   const serverChanges = ["title", "add", mayShrink ? "remove" : "title", "others"];
@@ -59,9 +62,10 @@ export function historyFor(seed) {
     () => ["unmount", below(4)],
     () => ["refetch", below(4)],
     () => ["fetchMore", below(4)],
-    () => ["retitle", id(), word(), oneOf(true, false)],
-    () => ["add", word(), oneOf("append", "append", "evictList"), oneOf(true, false)],
-    () => ["remove", id(), oneOf("filterOut", "evict")],
+    retitle,
+    add,
+    remove,
+    () => ["overtake", below(4), oneOf(retitle, add, remove, query)()],
     () => ["editLocally", id(), word()],
     () => ["changeServer", oneOf(...serverChanges), id(), word()],
     () => ["fail", oneOf("Book.blurb", "Query.books", "Mutation.add", 503, 401, null, null, null)],
@@ -119,6 +123,19 @@ export class Player {
       this[name](...args);
       await this.desktop.settle();
     }
+    release();
+  }
+
+  /** Takes a step while a refetch is under way, whose older response then comes last. */
+  async overtake(index, [name, ...args]) {
+    const component = this.#component(index);
+    if (!component || component.result.error) return;
+    const release = this.desktop.hold();
+    this.refetch(index);
+    await this.desktop.settle();
+    this.desktop.hold("nothing");
+    this[name](...args);
+    await this.desktop.settle();
     release();
   }
 

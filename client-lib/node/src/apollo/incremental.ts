@@ -20,7 +20,7 @@ interface Patch {
 }
 
 /** Puts a response to `@defer` or `@stream` back together. */
-export class Parts {
+export class IncrementalResponse {
   #data: JsonObject | null | undefined;
   #extensions: JsonObject | undefined;
   readonly #errors: unknown[] = [];
