@@ -1,7 +1,10 @@
-import type { Operation } from "@urql/core";
+import type { Operation, OperationResult } from "@urql/core";
 import type { Client, Stop, WatchEvent } from "../client.js";
-import { equal, type JsonObject } from "../json.js";
-import type { Status, Written } from "../methods/index.js";
+import { distinct } from "../client/invalidations.js";
+import { ignore } from "../errors.js";
+import type { JsonObject } from "../json.js";
+import type { Invalidate, Status, Written } from "../methods/index.js";
+import { isSameResult, locallyEditedFields } from "./local-edits.js";
 import { sharedOperation } from "./options.js";
 
 export interface FollowerListener {
@@ -17,11 +20,17 @@ interface ActiveQuery {
   stopWatch?: Stop;
 }
 
-/** That the daemon has a query's data as the app has it, or newer. */
+/** Says that the daemon has a query's data as the app has it, or newer. */
 interface Agreement {
   /** The daemon will still have it after a restart. */
   persisted: boolean;
   status?: Status;
+  /** What the app last showed. */
+  shown?: unknown;
+  /** What it showed before its own mutations, until that has been compared with the daemon's. */
+  beforeMutation?: { shown: unknown };
+  /** The app's cache has changed the data in a way that only the server can tell the daemon. */
+  isEditedLocally?: boolean;
 }
 
 /**
@@ -34,6 +43,9 @@ export class Follower {
   readonly #agreements = new Map<number, Agreement>();
   /** By query, how many requests are under way. Their responses are newer than any change. */
   readonly #requests = new Map<number, number>();
+  /** The app's mutations that have no result yet, by urql's mark for each. */
+  readonly #mutations = new Set<unknown>();
+  #hasPutOffComparing = false;
 
   constructor(
     private readonly cache: Client,
@@ -58,9 +70,22 @@ export class Follower {
     for (const key of this.#active.keys()) this.unfollow(key);
   }
 
-  shown(key: number, data: unknown): void {
+  /** Notes a result that the app gets. */
+  shown({ operation, data, hasNext }: OperationResult<unknown>): void {
+    const { kind, key } = operation;
+    if (kind === "mutation" && !hasNext) this.#mutationEnded(operation);
+    // Graphcache has `updates` for these too, and shows what they changed only after the result.
+    if (kind === "subscription") this.#rememberShown();
     const query = this.#active.get(key);
     if (query) query.shown = data;
+    const agreement = this.#agreements.get(key);
+    if (agreement) agreement.shown = data;
+  }
+
+  /** Call it before the app's own cache sees a mutation, which may edit any query there. */
+  mutationBegan({ context }: Operation): void {
+    this.#mutations.add(context._instance);
+    this.#rememberShown();
   }
 
   /** Pauses a query while it is fetched. Returns what to call once its response has been put. */
@@ -72,8 +97,7 @@ export class Follower {
       const left = (this.#requests.get(key) ?? 1) - 1;
       if (left > 0) this.#requests.set(key, left);
       else this.#requests.delete(key);
-      if (written?.stored && left === 0)
-        this.#agreements.set(key, { persisted: written.persisted });
+      if (written?.stored && left === 0) this.#agree(key, written.persisted);
       this.#watch(key);
     };
   }
@@ -85,6 +109,26 @@ export class Follower {
     const result = write();
     for (const key of this.#active.keys()) this.#watch(key);
     return result;
+  }
+
+  #rememberShown(): void {
+    for (const agreement of this.#agreements.values()) {
+      agreement.beforeMutation ??= { shown: agreement.shown };
+    }
+  }
+
+  #mutationEnded({ context }: Operation): void {
+    this.#mutations.delete(context._instance);
+    if (this.#mutations.size > 0 || !this.#hasPutOffComparing) return;
+    this.#hasPutOffComparing = false;
+    // Each watch starts again, and is compared then.
+    this.ownWrite(ignore);
+  }
+
+  #agree(key: number, persisted: boolean): void {
+    const shown = this.#active.get(key)?.shown;
+    const beforeMutation = this.#mutations.size > 0 ? { shown } : undefined;
+    this.#agreements.set(key, { persisted, shown, beforeMutation });
   }
 
   #watch(key: number): void {
@@ -113,19 +157,46 @@ export class Follower {
     const { key, context } = operation;
     const isCacheOnly = context.requestPolicy === "cache-only";
     if (event.cause === "reconnect") this.#forgetUnlessPersisted(key);
-    const isSame = equal(event.data, shown);
-    if (event.data && !this.#agreements.has(key) && (isSame || (isCacheOnly && !shown))) {
-      this.#agreements.set(key, { persisted: false });
-    }
+    const isSame = isSameResult(event.data, shown);
+    const canAgree = event.data && (isSame || (isCacheOnly && !shown));
+    if (canAgree && !this.#agreements.has(key)) this.#agree(key, false);
     const agreement = this.#agreements.get(key);
     if (!agreement) return;
+    if (agreement.beforeMutation && this.#wouldUndoEdits(operation, agreement, event)) return;
+
     const previous = agreement.status;
     agreement.status = event.status;
     if (event.status === "hit") {
+      agreement.isEditedLocally = false;
       if (!isSame) this.listener.changed(operation, event.data);
-    } else if (!isCacheOnly && needsRefetch(event, previous)) {
+      return;
+    }
+    const missesChange = agreement.isEditedLocally === true && event.cause === "write";
+    if (!isCacheOnly && (missesChange || needsRefetch(event, previous))) {
       this.listener.outdated(operation);
     }
+  }
+
+  /** If the app's cache has edits that the daemon lacks, makes those fields stale in the daemon. */
+  #wouldUndoEdits({ query }: Operation, agreement: Agreement, event: WatchEvent): boolean {
+    const { beforeMutation, shown } = agreement;
+    const versions = { before: beforeMutation?.shown, shown, stored: event.data };
+    const edited = locallyEditedFields(query, versions);
+    if (this.#mutations.size > 0) {
+      // These may be optimistic, and go away again.
+      this.#hasPutOffComparing ||= edited.length > 0;
+      return edited.length > 0;
+    }
+    agreement.beforeMutation = undefined;
+    if (edited.length === 0) return false;
+    agreement.isEditedLocally = true;
+    this.ownWrite(() => {
+      for (const params of distinct(edited)) {
+        const sent = this.cache.deliverEdit("invalidate", JSON.parse(params) as Invalidate);
+        sent.catch((error: unknown) => this.listener.report(error));
+      }
+    });
+    return true;
   }
 }
 

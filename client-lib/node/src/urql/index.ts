@@ -83,6 +83,7 @@ class Router {
     // urql sends no second request while it waits for a first result, but a stored one counts.
     if (this.#requestsFor(key).some((request) => request.isShowingStored)) return;
     const { local, follower } = (this.#account ??= this.#logIn());
+    if (kind === "mutation") follower.mutationBegan(operation);
     if (kind === "query" && !optionsFor(this.options, operation).skip) {
       follower.follow(operation, () => local.execute(operation));
     } else {
@@ -172,7 +173,7 @@ class Router {
   }
 
   #show(result: OperationResult): void {
-    this.#account?.follower.shown(result.operation.key, result.data);
+    this.#account?.follower.shown(result);
     this.toApp.next(result);
   }
 

@@ -11,7 +11,7 @@ const typeDefs = `
     stats: Stats!
     broken: String
   }
-  type Mutation { rename(id: ID!, title: String!): Issue! }
+  type Mutation { rename(id: ID!, title: String!): Issue!, add(title: String!): Issue! }
   type Subscription { renamed: Issue! }
 `;
 
@@ -58,7 +58,13 @@ export async function startServer(t) {
       stats: () => ({ open: 3, closed: 1, requests: server.requests }),
       broken: () => Promise.reject(new Error("broken")),
     },
-    Mutation: { rename: (_, { id, title }) => server.rename(id, title) },
+    Mutation: {
+      rename: (_, { id, title }) => server.rename(id, title),
+      add(_, { title }) {
+        server.issues.unshift({ id: `${server.issues.length + 1}`, title, body: "" });
+        return server.issues[0];
+      },
+    },
     Subscription: {
       renamed: {
         subscribe() {

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { cacheExchange as graphcache } from "@urql/exchange-graphcache";
+import { cacheExchange as plainGraphcache } from "@urql/exchange-graphcache";
 import { gqlcacheExchange } from "gqlcache/urql";
 import { gql } from "../support/app.js";
 import { until } from "../support/until.js";
 import { createWorld } from "../support/world.js";
-import { createApp, ISSUE, ISSUES } from "./app.js";
+import { ALL, createApp, graphcache, ISSUE, ISSUES } from "./app.js";
 
 /** A world in which an earlier run stored the title "one", and the server now has "two". */
 async function warm(t) {
@@ -87,7 +87,7 @@ describe("a query", () => {
   });
 });
 
-for (const [name, localCache] of [["urql's own cache"], ["Graphcache", graphcache()]]) {
+for (const [name, localCache] of [["urql's own cache"], ["Graphcache", plainGraphcache()]]) {
   describe(`an app with ${name}`, () => {
     async function watching(t, options) {
       const world = await warm(t);
@@ -172,6 +172,34 @@ for (const [name, localCache] of [["urql's own cache"], ["Graphcache", graphcach
     });
   });
 }
+
+describe("a list that Graphcache's `updates` edit", () => {
+  async function edited(t) {
+    const world = await warm(t);
+    const own = world.app({ localCache: graphcache() });
+    const view = own.mount({ query: ALL });
+    await own.idle();
+    await own.add("new");
+    await own.idle();
+    return { ...world, own, view };
+  }
+
+  it("keeps the edit with no request, and is no hit for the next app", async (t) => {
+    const { app, own, view } = await edited(t);
+    await own.rename("renamed", "2");
+    await own.idle();
+    assert.deepEqual([view.titles, own.requests], [["two", "new"], 3]);
+    const { data } = await app({ cacheFirst: true }).client.query(ALL).toPromise();
+    assert.equal(data.all[0].title, "new");
+  });
+
+  it("still follows other apps", async (t) => {
+    const { app, view } = await edited(t);
+    await app().rename("theirs", "2");
+    const titles = () => view.state.data.all.map(({ title }) => title);
+    await until(() => assert.deepEqual(titles(), ["new", "two", "theirs", "three", "four"]));
+  });
+});
 
 it("the exchange says so if it has no cache", () => {
   assert.throws(() => gqlcacheExchange({}), /needs `cache`/);

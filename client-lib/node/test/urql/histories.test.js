@@ -1,16 +1,20 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { Daemon } from "../support/daemon.js";
 import { startServer } from "../support/server.js";
-import { createApp, ISSUE, ISSUES } from "./app.js";
+import { ALL, createApp, graphcache, ISSUE, ISSUES } from "./app.js";
 
 const HISTORIES = Number(process.env.HISTORIES ?? 12);
+const FIRST_SEED = Number(process.env.FIRST_SEED ?? 1);
 const QUERIES = [
   ISSUE,
   ISSUES,
+  ALL,
   "{ issues(offset: 1) { id title } }",
   '{ issue(id: "2") { id title } broken }',
 ];
+const SUSPENSE = { suspense: true };
 const POLICIES = ["cache-first", "cache-and-network", "network-only"];
 
 /** Steps that name what they do, so that a failure prints them. */
@@ -23,10 +27,13 @@ function history(seed) {
     mount,
     mount,
     () => ["mountTwice", pick(QUERIES)],
+    () => ["suspend", pick(slots), pick(QUERIES)],
+    () => ["leaveEarly", pick(slots), pick(QUERIES), pick(POLICIES)],
     () => ["unmount", pick(slots)],
     () => ["reexecute", pick(slots), pick(POLICIES)],
     () => ["query", pick(QUERIES)],
     () => ["rename", pick(["1", "2"]), `title ${state % 100}`],
+    () => ["add", `new ${state % 100}`],
     () => ["failWith", pick([undefined, undefined, 403, 503])],
     () => [pick(["restartDaemon", "killDaemon", "logOut"])],
   ];
@@ -34,9 +41,10 @@ function history(seed) {
 }
 
 /** Runs the steps, and gives what the app had after each. */
-async function run(t, steps, daemon) {
+async function run(t, steps, createLocalCache, daemon) {
   const server = await startServer(t);
-  const start = () => createApp(t, server, { cache: daemon?.connect() });
+  const start = () =>
+    createApp(t, server, { cache: daemon?.connect(), localCache: createLocalCache() });
   const earlier = start();
   for (const query of QUERIES) await earlier.client.query(query).toPromise();
   await earlier.idle();
@@ -46,21 +54,44 @@ async function run(t, steps, daemon) {
   let earlierRequests = 0;
   const views = [];
   const unmount = (slot) => (views[slot] = void views[slot]?.unmount());
-  const outcome = ({ data, error }) => ({ data, error: error?.message });
+  const results = [];
+  // Not awaited: after an error, Graphcache can leave a query with no final result.
+  const record = (promise) =>
+    void promise.then(({ data, error }) => results.push({ data, error: error?.message }));
+  /** Takes the second step when the daemon has answered the first, and the server has not. */
+  const whileHeld = async (first, second) => {
+    const release = server.hold();
+    first();
+    await app.cache?.hello().catch(() => {});
+    await nextTurn();
+    second();
+    await nextTurn();
+    release();
+  };
   const actions = {
     unmount,
     mount(slot, query, requestPolicy) {
       unmount(slot);
       views[slot] = app.mount({ query, requestPolicy });
     },
-    async mountTwice(query) {
-      actions.mount(0, query);
-      await app.cache?.hello().catch(() => {});
-      actions.mount(1, query);
+    suspend(slot, query) {
+      unmount(slot);
+      views[slot] = app.mount({ query, context: SUSPENSE });
     },
+    mountTwice: (query) =>
+      whileHeld(
+        () => actions.mount(0, query),
+        () => actions.mount(1, query),
+      ),
+    leaveEarly: (slot, ...rest) =>
+      whileHeld(
+        () => actions.mount(slot, ...rest),
+        () => unmount(slot),
+      ),
     reexecute: (slot, requestPolicy) => views[slot]?.reexecute({ requestPolicy }),
-    query: async (query) => outcome(await app.client.query(query).toPromise()),
-    rename: async (id, title) => outcome(await app.rename(title, id)),
+    query: (query) => record(app.client.query(query).toPromise()),
+    rename: (id, title) => record(app.rename(title, id)),
+    add: (title) => record(app.add(title)),
     failWith: (status) => void (server.failWith = status),
     killDaemon: () => daemon?.kill(),
     async restartDaemon() {
@@ -78,27 +109,33 @@ async function run(t, steps, daemon) {
   };
   const log = [];
   for (const [name, ...args] of steps) {
-    // So that two mounts overlap the same request in both runs.
-    const release = name === "mountTwice" ? server.hold() : undefined;
-    const result = await actions[name](...args);
-    release?.();
+    await actions[name](...args);
     await app.idle();
     const screen = Array.from(views, (view) => view?.state);
     log.push(
-      JSON.parse(JSON.stringify({ result, screen, requests: earlierRequests + app.requests })),
+      JSON.parse(
+        JSON.stringify({
+          results: results.splice(0),
+          screen,
+          requests: earlierRequests + app.requests,
+        }),
+      ),
     );
   }
   return log;
 }
 
-for (let seed = 1; seed <= HISTORIES; seed++) {
-  it(`an app with the exchange ends each step as one without it does (seed ${seed})`, async (t) => {
+for (let seed = FIRST_SEED; seed < FIRST_SEED + HISTORIES; seed++) {
+  const [name, createLocalCache] =
+    seed % 2 ? ["urql's cache", () => undefined] : ["Graphcache", graphcache];
+  it(`an app on ${name} ends each step as it does without the exchange (seed ${seed})`, async (t) => {
     const steps = history(seed);
-    const expected = await run(t, steps);
-    const actual = await run(t, steps, await Daemon.start(t));
+    const expected = await run(t, steps, createLocalCache);
+    const actual = await run(t, steps, createLocalCache, await Daemon.start(t));
     for (const index of steps.keys()) {
       const path = JSON.stringify(steps.slice(0, index + 1));
-      assert.deepEqual({ path, ...actual[index] }, { path, ...expected[index] });
+      const both = [actual, expected].map((log) => JSON.stringify(log[index]));
+      assert.deepEqual(actual[index], expected[index], [path, ...both].join("\n"));
     }
   });
 }
