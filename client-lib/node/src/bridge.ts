@@ -1,5 +1,4 @@
 import type { Stop } from "./client.js";
-import { forAnyEffect } from "./client/invalidations.js";
 import { asCacheError } from "./errors.js";
 import { isObject, merged, parseObject } from "./json.js";
 import { localConnector, type SocketOptions } from "./local/index.js";
@@ -55,18 +54,12 @@ export function serveBridge(port: Port, options: BridgeOptions): Stop {
       post(port, { gqlcache, message: refusal(id, "invalid_request", String(cause)) });
     }
   };
-  const keepNote = (note: unknown) => {
-    const invalidations = parseNote(note);
-    // The renderer does not know the policies, and so cannot name the lists that they change.
-    if (invalidations.length > 0) invalidations.push(...forAnyEffect(open.policies));
-    connector.note?.(invalidations);
-  };
   const receive = ({ gqlcache, message, note }: Envelope) => {
     if (typeof message === "string") {
       if (stopped) reportClosed(gqlcache, "the bridge is stopped");
       else forward(gqlcache, message);
     } else if (note !== undefined) {
-      if (!stopped) keepNote(note);
+      if (!stopped) connector.note?.(parseNote(note));
     } else if (current?.number === gqlcache) {
       hangUp();
     }

@@ -90,7 +90,7 @@ export class Client extends Methods {
     });
     this.#session = session;
     this.#watches = new Watches(session);
-    this.#delivery = new Delivery(session, (connector as NotingConnector).note, options.policies);
+    this.#delivery = new Delivery(session, (connector as NotingConnector).note);
     this.#requests = new Requests(this, session, this.#delivery);
     this.#queue = new Queue(this, session, this.#requests);
   }

@@ -23,6 +23,7 @@ async function outage(t) {
   return { daemon, files, notes };
 }
 
+const RENAMED = [{ type: "Issue" }, { type: "Mutation", fieldName: "rename" }];
 const rename = (cache, title) => cache.beginMutation(mutation(title)).put(mutation(title));
 
 describe("a mutation's result that misses the daemon", () => {
@@ -35,7 +36,7 @@ describe("a mutation's result that misses the daemon", () => {
       process.exit();
     `;
     for (let run = 0; run < 2; run++) await runScript(script, { GQLCACHE_SOCKET: daemon.socket });
-    assert.deepEqual(notes(), [[{ type: "Issue" }]]);
+    assert.deepEqual(notes(), [RENAMED]);
 
     await daemon.start();
     await daemon.connect({ namespace: "another" }).hello();
@@ -54,17 +55,15 @@ describe("a mutation's result that misses the daemon", () => {
     assert.deepEqual([status, data.issue.title, notes()], ["hit", "two", []]);
   });
 
-  it("is noted by the bridge for a renderer, with the lists that effects name", async (t) => {
+  it("is noted by the bridge for a renderer", async (t) => {
     const { daemon, notes } = await outage(t);
     const { port1, port2 } = new MessageChannel();
-    const effects = [{ prepend: "result", to: "Query.issues" }];
-    const policies = { typePolicies: { Mutation: { fields: { add: { effects } } } } };
-    serveBridge(port1, { namespace: "test", socket: daemon.socket, policies });
+    serveBridge(port1, { namespace: "test", socket: daemon.socket });
     const cache = connectPort(port2, PATIENT);
     await rename(cache, "two");
     cache.close();
     port2.close();
-    assert.deepEqual(notes(), [[{ type: "Issue" }, { fieldName: "issues" }]]);
+    assert.deepEqual(notes(), [RENAMED]);
   });
 
   it("becomes an invalidation when too many are held", async (t) => {
@@ -83,6 +82,24 @@ describe("a mutation's result that misses the daemon", () => {
 });
 
 describe("a note", () => {
+  for (const [document, expected] of Object.entries({
+    "mutation { clear }": "clear",
+    'mutation Add($x: In = {a: 1}) @live { mine: add(text: "secret) {", x: {y: $x}) { id } b }':
+      "add b",
+    'mutation { a(text: """ "secret" \\""" } """) # secret {\n __typename, b @skip(if: true) { c } }':
+      "a b",
+    "mutation { ... on Mutation @defer { a { id } } ... { b } ...Rest c { ... on T { d } } }":
+      "a b c",
+    "fragment F on mutation_root { a { ...G } } mutation { ...F } fragment G on T { b } { c }": "a",
+  })) {
+    it(`names the root fields, and no argument, of ${JSON.stringify(document)}`, () => {
+      const { cache, notes } = scripted();
+      cache.beginMutation({ query: document }).outcomeUnknown();
+      cache.close();
+      assert.equal(notes[0].map(({ fieldName }) => fieldName).join(" "), expected);
+    });
+  }
+
   it("of an edit holds neither ids nor arguments", async (t) => {
     const { daemon, notes } = await outage(t);
     const cache = daemon.connect();
@@ -102,17 +119,17 @@ describe("a note", () => {
     const [read] = files();
     await rename(cache, "three");
     rmSync(read, { force: true });
-    assert.deepEqual(notes(), [[{ type: "Issue" }]]);
+    assert.deepEqual(notes(), [RENAMED]);
     rmSync(files()[0]);
     await rename(cache, "four");
-    assert.deepEqual(notes(), [[{ type: "Issue" }]]);
+    assert.deepEqual(notes(), [RENAMED]);
   });
 
   it("outlasts a failing disk, and is sent again after the next response", async (t) => {
     const { cache, open, answer, refuse, notes } = scripted();
     t.after(() => cache.close());
     open();
-    cache.beginMutation(mutation("two")).outcomeUnknown(mutation("two"));
+    cache.beginMutation({ query: "subscription { a }" }).outcomeUnknown(mutation("two"));
     refuse("invalidate", "storage");
     assert.deepEqual(notes.at(-1), [{ type: "Issue" }]);
     const stored = cache.beginQuery({ query }).put(result("two"));

@@ -126,10 +126,10 @@ describe("a mutation", () => {
   it("with no known outcome makes the lists of its effects stale", async (t) => {
     const daemon = await Daemon.start(t);
     const effects = [{ append: "result", to: "Query.issues" }];
-    const cache = daemon.connect({
-      policies: { typePolicies: { Mutation: { fields: { add: { effects } } } } },
-    });
-    await cache.put({ query: list, data: { issues: [] } });
+    const policies = { typePolicies: { Mutation: { fields: { add: { effects } } } } };
+    await daemon.connect({ policies }).put({ query: list, data: { issues: [] } });
+    // It is another app that gave the effects.
+    const cache = daemon.connect();
     cache.beginMutation(rename).outcomeUnknown();
     assert.equal(await statusOf(cache, { query: list }), "hit");
     cache.beginMutation({ query: "mutation { add { id } }" }).outcomeUnknown();

@@ -1,6 +1,6 @@
 import { type CacheError, isUnavailable } from "../errors.js";
 import type { JsonObject } from "../json.js";
-import type { Invalidate, Policies, Put, Written } from "../methods/index.js";
+import type { Invalidate, Put, Written } from "../methods/index.js";
 import type { NotingConnector } from "../session/channel.js";
 import { type Connection, encode, withFields } from "../session/connection.js";
 import type { RequestEpoch } from "../session/epochs.js";
@@ -55,7 +55,6 @@ export class Delivery {
   constructor(
     private readonly session: Session,
     private readonly writeNote: NotingConnector["note"],
-    private readonly policies: Policies | undefined,
   ) {}
 
   /** Resolves to `undefined` if the response is held for later. */
@@ -99,7 +98,7 @@ export class Delivery {
 
   /** Invalidates what a mutation may have changed, now or when the daemon is back. */
   distrust(put: Put): void {
-    this.invalidate(forMutation(put, this.policies));
+    this.invalidate(forMutation(put));
   }
 
   invalidate(invalidations: Invalidate[]): void {
@@ -231,7 +230,7 @@ export class Delivery {
   }
 
   #invalidationsFor(response: Response): Invalidate[] {
-    response.invalidations ??= forMutation(JSON.parse(response.params) as Put, this.policies);
+    response.invalidations ??= forMutation(JSON.parse(response.params) as Put);
     return response.invalidations;
   }
 }

@@ -4,29 +4,30 @@
  */
 
 import { isObject, type JsonObject, objectsIn } from "../json.js";
-import type { Invalidate, Policies, Put } from "../methods/index.js";
+import type { Invalidate, Put } from "../methods/index.js";
+import { mutationFieldsIn } from "./root-fields.js";
 
 /** The methods that change the graph. */
 export type EditMethod =
   "writeQuery" | "writeFragment" | "modify" | "evict" | "editList" | "invalidate";
 
-/** The types in a mutation's result, and what its effects name. */
-export function forMutation(put: Put, policies: Policies | undefined): Invalidate[] {
-  const names = new Set(put.query.match(/\w+/g));
-  const effects = [...Object.values<unknown>(put.effects ?? {}).flat()];
-  for (const [field, own] of effectsByField(policies)) {
-    if (names.has(field)) effects.push(...own);
-  }
-  return [...typesIn(put.data), ...effects.flatMap(forEffect)];
+/** The types in a mutation's result, and whatever its effects could change. */
+export function forMutation({ query, data, effects = [] }: Put): Invalidate[] {
+  const ownEffects = Object.values<unknown>(effects).flat();
+  // The daemon takes these to mean the effects that the cache's policies give each field.
+  const fields = mutationFieldsIn(query).map((fieldName) => ({ type: "Mutation", fieldName }));
+  return [...typesIn(data), ...fields, ...ownEffects.flatMap(forEffect)];
 }
 
-/** What the effects of any mutation name. */
-export function forAnyEffect(policies: Policies | undefined): Invalidate[] {
-  return effectsByField(policies).flatMap(([, effects]) => effects.flatMap(forEffect));
-}
-
+/** The fields that an edit names, or else its whole object; and the types in its data. */
 export function forEdit(method: EditMethod, params: JsonObject): Invalidate[] {
   if (method === "invalidate") return widened(params);
+  const { id, data } = params;
+  const fields = editedFields(method, params).flatMap((fieldName) => widened({ id, fieldName }));
+  return [...(fields.length > 0 ? fields : widened({ id })), ...typesIn({ data })];
+}
+
+function editedFields(method: EditMethod, params: JsonObject): string[] {
   const { id, data, set, fieldName, storeFieldName } = params;
   // Without an id, `writeFragment` finds it in the data, and the others mean the root.
   const isRoot = id === ROOT || (id === undefined && method !== "writeFragment");
@@ -36,13 +37,12 @@ export function forEdit(method: EditMethod, params: JsonObject): Invalidate[] {
     ...(Array.isArray(params.delete) ? (params.delete as unknown[]) : []),
     ...(isRoot && isObject(data) ? Object.keys(data) : []),
   ];
-  const fields = storeNames
-    .filter((name) => typeof name === "string" && name !== "__typename")
-    .flatMap((name) => widened({ id, fieldName: /^\w*/.exec(name as string)?.[0] }));
-  return [...(fields.length > 0 ? fields : widened({ id })), ...typesIn({ data })];
+  return storeNames
+    .filter((name): name is string => typeof name === "string" && name !== "__typename")
+    .map((name) => name.replace(/\W.*/s, ""));
 }
 
-/** An invalidation for any arguments and any object of the type. Empty if it names nothing. */
+/** The same invalidation for any arguments and any object of the type. Empty if it names nothing. */
 export function widened(params: JsonObject): Invalidate[] {
   const text = (value: unknown) => (typeof value === "string" && value !== "" ? value : undefined);
   const id = params.id === ROOT ? undefined : text(params.id);
@@ -70,14 +70,6 @@ function typesIn(data: unknown): Invalidate[] {
     if (object !== data) types.add(object.__typename);
   }
   return [...types].flatMap((type) => widened({ type }));
-}
-
-function effectsByField(policies: Policies | undefined): [string, unknown[]][] {
-  return Object.values(policies?.typePolicies ?? {})
-    .flatMap(({ fields }) => (isObject(fields) ? Object.entries(fields) : []))
-    .flatMap(([name, policy]): [string, unknown[]][] =>
-      isObject(policy) && Array.isArray(policy.effects) ? [[name, policy.effects]] : [],
-    );
 }
 
 function forEffect(effect: unknown): Invalidate[] {
