@@ -101,8 +101,8 @@ impl Client {
     }
 
     /// Records a whole response, with its errors and what its headers said. The cache takes the
-    /// objects from one that has errors, and forgets what the server now forbids. One that the
-    /// server forbids storing changes nothing.
+    /// objects from one that has errors, and forgets what the server now forbids. A `no-store`
+    /// response is not stored, and a mutation's then invalidates what it has changed.
     pub async fn put_response<T>(
         &self,
         operation: impl Into<Operation<T>>,
@@ -157,10 +157,13 @@ impl Client {
         response: &ServerResponse,
         guard: Option<LeaseGuard>,
     ) -> Result<Stored> {
-        if response.no_store {
+        let is_query = graphql::is_query(&spec.document, spec.name.as_deref());
+        if response.no_store && !is_query {
+            self.session().invalidate_eventually(spec.changes(response.data.as_ref()));
+        }
+        if response.no_store && response.errors.is_empty() {
             return Ok(Stored::default());
         }
-        let is_query = graphql::is_query(&spec.document, spec.name.as_deref());
         let kind = if is_query { OperationKind::Query } else { OperationKind::Mutation };
         let mut response = response.clone();
         let mut warning = None;

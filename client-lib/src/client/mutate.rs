@@ -12,7 +12,7 @@ use crate::operation::Spec;
 use crate::protocol::{Hello, Invalidate, Method, OperationKind, WriteQuery};
 use crate::session::{Delivery, LayerWrite, Session, Wait};
 use crate::transport::ServerResponse;
-use crate::{Client, Error, ErrorKind, FetchPolicy, Json, Layer, Operation, Response, Result};
+use crate::{Client, Error, ErrorKind, FetchPolicy, Layer, Operation, Response, Result};
 
 impl Client {
     /// Sends a mutation. The objects that it returns change in every query of every app, and lists
@@ -73,7 +73,7 @@ impl Client {
             .ok_or_else(|| Error::Usage("the mutation has only `@client` fields".into()))?;
 
         let invalidates = spec.dated_invalidates(epoch);
-        let expected_changes = changes_of(spec, spec.optimistic_response.as_ref());
+        let expected_changes = spec.changes(spec.optimistic_response.as_ref());
         let invalidations = [invalidates.clone(), expected_changes].concat();
         let mut if_unknown = InvalidateOnDrop { session, invalidations };
         let sent = Moment::now();
@@ -87,7 +87,7 @@ impl Client {
         if let Ok(response) = &outcome
             && let Some(data) = response.data.as_ref().filter(|data| !data.is_null())
         {
-            let changes = changes_of(spec, Some(data));
+            let changes = spec.changes(Some(data));
             if response.no_store {
                 session.invalidate_eventually(changes);
             } else if spec.policy != Some(FetchPolicy::NoCache) {
@@ -141,16 +141,6 @@ impl Client {
         let reply = self.session().wait(pending, Wait::Deadline).await?;
         Ok(WriteQuery::output(reply)?.warnings)
     }
-}
-
-/// Invalidations that cover what storing this result, with the mutation's effects, would change.
-fn changes_of(spec: &Spec, result: Option<&Json>) -> Vec<Invalidate> {
-    if spec.policy == Some(FetchPolicy::NoCache) {
-        return Vec::new();
-    }
-    let mut changes = graphql::mutation_targets(&spec.document, spec.name.as_deref(), result);
-    changes.extend(spec.effects.iter().flat_map(graphql::effect_targets));
-    changes
 }
 
 /// Adds the declared types to an optimistic response. It fails where none of the response could

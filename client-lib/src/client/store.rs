@@ -69,7 +69,7 @@ impl Client {
         ticket: Ticket,
         response: &ServerResponse,
     ) -> Result<Stored> {
-        if response.no_store {
+        if response.no_store && response.errors.is_empty() {
             return Ok(Stored::default());
         }
         let put = spec.put_response(response, OperationKind::Query, ticket.epoch);

@@ -9,7 +9,7 @@ use crate::base::time::millis;
 use crate::protocol::{Explain, Get, Invalidate, OperationKind, Prepare, PutWith, Watch};
 use crate::session::LayerId;
 use crate::transport::{Request, ServerResponse};
-use crate::{Error, Json, Result};
+use crate::{Error, Json, Result, graphql};
 
 /// Where a query looks for its data.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -109,7 +109,9 @@ impl Spec {
         kind: OperationKind,
         epoch: u64,
     ) -> PutWith {
-        let mut put = self.put(response.data.clone().unwrap_or_default(), epoch);
+        // The errors of a `no-store` response still tell the cache what the server now forbids.
+        let data = if response.no_store { None } else { response.data.clone() };
+        let mut put = self.put(data.unwrap_or_default(), epoch);
         put.errors = response.errors_json();
         // A mutation's headers speak of its response, and not of the objects in it.
         if kind == OperationKind::Query {
@@ -119,6 +121,16 @@ impl Spec {
             }
         }
         put
+    }
+
+    /// Invalidations that cover what storing this mutation's result, with its effects, would change.
+    pub fn changes(&self, result: Option<&Json>) -> Vec<Invalidate> {
+        if self.policy == Some(FetchPolicy::NoCache) {
+            return Vec::new();
+        }
+        let mut changes = graphql::mutation_targets(&self.document, self.name.as_deref(), result);
+        changes.extend(self.effects.iter().flat_map(graphql::effect_targets));
+        changes
     }
 
     /// Its `invalidates`. Those with arguments get the epoch, since arguments can be the old

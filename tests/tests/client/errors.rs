@@ -80,6 +80,35 @@ async fn what_the_server_now_forbids_is_forgotten() {
 }
 
 #[tokio::test]
+async fn also_when_the_refusal_itself_may_not_be_stored() {
+    let world = World::start();
+    let client = http_client(&world);
+    client.query(book()).await.unwrap();
+    let error = json!({"message": "no", "path": ["book"], "extensions": {"code": "FORBIDDEN"}});
+    let body = json!({"data": {"book": null, "stats": {"books": 5}}, "errors": [error]});
+    world.server.set_response(Some((200, &body.to_string())));
+    world.server.set_cache_control("no-store");
+
+    client.query::<Value>(r#"{ book(id: "1") { id } stats { books } }"#).await.unwrap();
+    assert_eq!(status(&client, BOOK).await, Status::Miss);
+    assert_eq!(status(&client, STATS).await, Status::Miss);
+}
+
+#[tokio::test]
+async fn a_mutations_result_that_may_not_be_stored_invalidates_when_it_is_put() {
+    let world = World::start();
+    let client = world.client();
+    client.query(book()).await.unwrap();
+    let renamed = json!({"renameBook": {"__typename": "Book", "id": "1", "title": "Secret"}});
+    let mut response = ServerResponse::from_data(renamed);
+    response.no_store = true;
+
+    assert!(!client.put_response(rename("Secret"), &response).await.unwrap().stored);
+    assert_eq!(status(&client, BOOK).await, Status::Stale);
+    assert_eq!(cached_title(&client).await.unwrap(), "Dune");
+}
+
+#[tokio::test]
 async fn stale_data_goes_when_its_refresh_cannot_be_stored() {
     let lacks_a_field = r#"{"data": {"book": {"id": "1"}}}"#;
     for body in [None, Some(HIDDEN_TITLE), Some(lacks_a_field)] {

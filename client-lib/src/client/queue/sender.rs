@@ -106,8 +106,8 @@ impl Sender {
             self.invalidate_changes(&mutation, &response);
             let cause = format!("the server ran it, but its response cannot be stored: {error}");
             completed = self.complete(&lease, &refusal(cause)).await;
-        } else if response.errors.is_empty() && response.data.is_some() {
-            // One with errors may have failed, and then a retry must reach the server.
+        } else if response.data.is_some() && !response.has_only_errors() {
+            // Any other response fails the mutation, and a retry must reach the server.
             self.last_success = Some((mutation.id, response));
         }
         if completed.is_err() {
