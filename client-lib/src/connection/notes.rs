@@ -35,11 +35,11 @@ impl Notes {
         }
     }
 
-    /// Reads the notes that other clients have left. The caller must see to their invalidations.
+    /// Reads the notes that other clients have left. The caller must send their invalidations.
     pub fn take_others(&mut self) -> Vec<Invalidate> {
-        let listing = self.dir.iter().flat_map(fs::read_dir).flatten().flatten();
+        let Some(Ok(listing)) = self.dir.as_ref().map(fs::read_dir) else { return Vec::new() };
         let mut invalidations = Vec::new();
-        for file in listing {
+        for file in listing.flatten() {
             let name = file.file_name().to_string_lossy().into_owned();
             let is_note = name.starts_with(&self.prefix) && name.ends_with(".json");
             if !is_note || self.taken.contains(&file.path()) {
@@ -108,7 +108,9 @@ fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
         file.write_all(bytes)?;
         file.sync_all()
     };
-    write()
-        .and_then(|()| fs::rename(&temporary, path))
-        .inspect_err(|_| drop(fs::remove_file(&temporary)))
+    let outcome = write().and_then(|()| fs::rename(&temporary, path));
+    if outcome.is_err() {
+        let _ = fs::remove_file(&temporary);
+    }
+    outcome
 }

@@ -41,7 +41,10 @@ fn is_older(version: &str, other: &str) -> bool {
     let numbers = |version: &str| -> Option<Vec<u64>> {
         version.split(['.', '-', '+']).take(3).map(|part| part.parse().ok()).collect()
     };
-    numbers(version).zip(numbers(other)).is_some_and(|(version, other)| version < other)
+    match (numbers(version), numbers(other)) {
+        (Some(version), Some(other)) => version < other,
+        _ => false,
+    }
 }
 
 #[cfg(test)]

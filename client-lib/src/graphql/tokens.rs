@@ -38,6 +38,7 @@ pub fn closing_bracket(opening: char) -> char {
 
 /// Splits the inside of a selection set into its fields, spreads and inline fragments.
 pub fn split_selections<'t, 'a>(tokens: &'t [Token<'a>]) -> impl Iterator<Item = &'t [Token<'a>]> {
+    // A name starts a selection, unless it follows `@`, an alias, `...` or `... on`.
     let starts_selection = |&index: &usize| match (&tokens[..index], &tokens[index]) {
         (_, Word("...")) => true,
         ([.., Word("@" | ":" | "...")] | [.., Word("..."), Word("on")], _) => false,
@@ -54,7 +55,8 @@ pub fn is_local(selection: &[Token<'_>]) -> bool {
 }
 
 impl<'t, 'a> Operation<'t, 'a> {
-    /// Returns `None` unless exactly one operation has the name, or is there at all without one.
+    /// Returns `None` unless exactly one operation has this name. With no name, the document must
+    /// have only one.
     pub fn find(document: &'t [Token<'a>], name: Option<&str>) -> Option<Self> {
         let definitions = document.split_inclusive(|token| matches!(token, Group('{', _)));
         // A leading string is a description.

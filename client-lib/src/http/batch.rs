@@ -44,16 +44,15 @@ impl Batcher {
         body: String,
     ) -> oneshot::Receiver<Outcome> {
         let (outcome, receiver) = oneshot::channel();
-        let mut query = Some(Query { body, outcome });
+        let query = Query { body, outcome };
         let fits =
             |batch: &&mut Batch| batch.headers == headers && batch.settings == endpoint.settings;
         let mut open = lock(&self.open);
-        if let Some(batch) = open.iter_mut().find(fits) {
-            // A batch that has just left gives the query back.
-            query = query.and_then(|query| batch.queries.send(query).err()).map(|late| late.0);
-            batch.size += 1;
-        }
-        if let Some(query) = query {
+        let added = match open.iter_mut().find(fits) {
+            Some(batch) => batch.add(query),
+            None => Err(query),
+        };
+        if let Err(query) = added {
             let (queries, arrivals) = mpsc::unbounded_channel();
             let _ = queries.send(query);
             // A task of its own, so that one caller giving up does not fail the others.
@@ -63,6 +62,15 @@ impl Batcher {
         // Dropping a full batch's sender makes it leave at once.
         open.retain(|batch| !batch.queries.is_closed() && batch.size < self.max_size);
         receiver
+    }
+}
+
+impl Batch {
+    /// Gives the query back if the batch has just left.
+    fn add(&mut self, query: Query) -> Result<(), Query> {
+        self.queries.send(query).map_err(|unsent| unsent.0)?;
+        self.size += 1;
+        Ok(())
     }
 }
 

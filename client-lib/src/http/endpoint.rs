@@ -80,7 +80,7 @@ impl Endpoint {
                 return Err(HttpError::Redirect { status, target, reason });
             }
             url = target;
-            redirects = redirects + 1;
+            redirects += 1;
         }
     }
 

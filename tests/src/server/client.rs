@@ -10,11 +10,11 @@ use tokio::net::TcpStream;
 /// A transport to the [`Server`](crate::Server) at this address.
 pub fn transport(address: SocketAddr) -> impl Transport {
     move |request: Request| async move {
-        let header =
-            request.idempotency_key.as_ref().map(|key| format!("idempotency-key: \"{key}\"\r\n"));
-        let body =
-            post_with(address, &header.unwrap_or_default(), &serde_json::to_string(&request)?)
-                .await?;
+        let header = match &request.idempotency_key {
+            Some(key) => format!("idempotency-key: \"{key}\"\r\n"),
+            None => String::new(),
+        };
+        let body = post_with(address, &header, &serde_json::to_string(&request)?).await?;
         Ok(serde_json::from_str(&body)?)
     }
 }

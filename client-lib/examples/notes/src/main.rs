@@ -7,6 +7,7 @@ mod store;
 use std::time::Duration;
 
 use eframe::egui::{self, CentralPanel, Color32, Key, TextEdit, Ui, ViewportBuilder};
+use gqlcache_client::QueueCounts;
 use store::{Action, Note, Store, Update};
 
 fn main() -> eframe::Result {
@@ -21,8 +22,7 @@ fn main() -> eframe::Result {
             Ok(Box::new(App {
                 store,
                 notes: Vec::new(),
-                waiting: 0,
-                failed: 0,
+                queue: QueueCounts::default(),
                 draft: String::new(),
                 typing: None,
                 error: None,
@@ -35,8 +35,7 @@ struct App {
     store: Store,
     notes: Vec<Note>,
     /// How many changes are in the queue, and how many the server has refused.
-    waiting: u64,
-    failed: u64,
+    queue: QueueCounts,
     draft: String,
     /// The id and text of the note being typed in, which is sent when its field loses the focus.
     typing: Option<(String, String)>,
@@ -47,8 +46,11 @@ impl eframe::App for App {
     fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
         for update in self.store.updates.try_iter() {
             match update {
-                Ok(Update::Notes(notes)) => (self.notes, self.error) = (notes, None),
-                Ok(Update::Queue(it)) => (self.waiting, self.failed) = (it.waiting, it.failed),
+                Ok(Update::Notes(notes)) => {
+                    self.notes = notes;
+                    self.error = None;
+                }
+                Ok(Update::Queue(counts)) => self.queue = counts,
                 Err(error) => self.error = Some(error.to_string()),
             }
         }
@@ -76,10 +78,11 @@ impl App {
         if !self.store.client.is_connected() {
             ui.weak("Waiting for gqlcached");
         }
-        if self.waiting > 0 {
-            ui.weak(format!("{} not sent", self.waiting));
+        let QueueCounts { waiting, failed, .. } = self.queue;
+        if waiting > 0 {
+            ui.weak(format!("{waiting} not sent"));
         }
-        if self.failed > 0 && ui.button(format!("Dismiss {} refused", self.failed)).clicked() {
+        if failed > 0 && ui.button(format!("Dismiss {failed} refused")).clicked() {
             let _ = self.store.actions.send(Action::DismissFailed);
         }
     }

@@ -30,10 +30,11 @@ fn main() -> ExitCode {
         Some((role, rest)) if role == "editor" => editor::main(rest),
         Some(_) => Err("the demo takes no arguments".into()),
     };
-    if let Err(error) = &outcome {
+    if let Err(error) = outcome {
         eprintln!("demo: {error}");
+        return ExitCode::FAILURE;
     }
-    ExitCode::from(u8::from(outcome.is_err()))
+    ExitCode::SUCCESS
 }
 
 struct Demo {
