@@ -19,6 +19,7 @@ mod chart;
 mod client;
 mod cores;
 mod daemon;
+mod headline;
 mod peers;
 mod report;
 mod samples;
@@ -42,7 +43,7 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + 
 /// Measures gqlcached beside Redis, Apollo Client and urql.
 #[derive(Parser)]
 struct Options {
-    /// Run only these. The manual's table and chart are then left alone
+    /// Run only these. The manual's tables and chart are then left alone
     sections: Vec<Section>,
     /// The daemon to measure [default: gqlcached beside this program]
     #[arg(long, env = "GQLCACHED", value_name = "PATH")]
@@ -88,14 +89,19 @@ fn run(options: Options) -> Result {
 
     let whole = all && !options.no_tenfold && !cfg!(debug_assertions);
     if whole {
-        let page = root.join("docs/performance.md");
-        std::fs::write(&page, report.table().put_in(&std::fs::read_to_string(&page)?)?)?;
-        println!("The table is in {}.", page.display());
+        rewrite(&root.join("docs/performance.md"), |page| report.table().put_in(page))?;
+        rewrite(&root.join("README.md"), |page| headline::put_in(page, report.rows()))?;
     }
     if let Some(path) = options.chart.or(whole.then(|| root.join("docs/performance.svg"))) {
         std::fs::write(&path, chart::draw(report.rows()))
             .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
         println!("The chart is in {}.", path.display());
     }
+    Ok(())
+}
+
+fn rewrite(page: &Path, change: impl FnOnce(&str) -> Result<String>) -> Result {
+    std::fs::write(page, change(&std::fs::read_to_string(page)?)?)?;
+    println!("The figures are in {}.", page.display());
     Ok(())
 }

@@ -39,14 +39,19 @@ impl Table {
 
     /// A Markdown page, with this in place of the table of figures that it has.
     pub fn put_in(&self, page: &str) -> Result<String> {
-        let (before, rest) = page.split_once(HEADER).ok_or("the page has no table of figures")?;
-        let after = rest.split_once("\n\n").map_or("", |(_, after)| after);
         let line = |Line { work, ours, p99, other, ratio, target }: &Line| {
             format!("| {work} | {ours} | {p99} | {other} | {ratio} | {target} |\n")
         };
         let lines: String = self.0.iter().map(line).collect();
-        Ok(format!("{before}{HEADER}{RULE}{lines}\n{after}"))
+        replace(page, &format!("{HEADER}{RULE}"), &lines)
     }
+}
+
+/// A Markdown page, with `lines` in place of the rows that follow `head`.
+pub fn replace(page: &str, head: &str, lines: &str) -> Result<String> {
+    let (before, rest) = page.split_once(head).ok_or("the page has no table of figures")?;
+    let after = rest.split_once("\n\n").map_or("", |(_, after)| after);
+    Ok(format!("{before}{head}{lines}\n{after}"))
 }
 
 #[cfg(test)]
