@@ -15,7 +15,7 @@ import type { JsonObject } from "../json.js";
 import { Follower } from "./follower.js";
 import { consume, LocalCache } from "./local-cache.js";
 import { type ExchangeOptions, optionsFor } from "./options.js";
-import { Mutation, Query, type Request } from "./requests.js";
+import { Mutation, Query, type Request, type RequestContext } from "./requests.js";
 
 export type { ExchangeOptions, OperationOptions } from "./options.js";
 
@@ -59,7 +59,7 @@ class Router {
   readonly #report: (error: unknown) => undefined;
   /** By the number that an operation carries in its context, since two may share a key. */
   readonly #requests = new Map<unknown, { key: number; request: Request }>();
-  /** By query, the refresh that no request of the app's own has followed. */
+  /** By query, the exchange's own refetch, until the app makes a later request. */
   readonly #refreshes = new Map<number, Operation>();
   #lastRequest = 0;
   #account: Account | undefined;
@@ -122,12 +122,14 @@ class Router {
     this.options.onPurge?.();
   }
 
-  /** Takes an operation that the app's own cache could not answer. */
+  /** Takes an operation that the app's own cache could not answer. `isWanted` filters its results. */
   #fetch(given: Operation, isWanted: (result: OperationResult) => boolean = () => true): void {
     const { kind, key } = given;
     const account = this.#account;
     if (this.#refreshes.get(key) !== given) this.#refreshes.delete(key);
-    if (kind === "teardown") for (const request of this.#requestsFor(key)) request.cancel();
+    if (kind === "teardown") {
+      for (const request of this.#requestsFor(key)) request.cancel();
+    }
     const options = optionsFor(this.options, given);
     const number = ++this.#lastRequest;
     const operation = makeOperation(kind, given, { ...given.context, gqlcacheRequest: number });
@@ -136,10 +138,11 @@ class Router {
       return;
     }
     const fetched = kind === "query" ? account.follower.fetching(key) : undefined;
-    const request = new (kind === "query" ? Query : Mutation)({
+    const context: RequestContext = {
       cache: this.options.cache,
       operation,
       options,
+      isRefetch: account.local.hasHad(key),
       report: this.#report,
       ownWrite: (write) => (this.#account ? this.#account.follower.ownWrite(write) : write()),
       send: () => this.toServer.next(operation),
@@ -153,7 +156,8 @@ class Router {
       onEnd: (written) => {
         if (this.#requests.delete(number)) void written.then(fetched);
       },
-    });
+    };
+    const request = kind === "query" ? new Query(context) : new Mutation(context);
     this.#requests.set(number, { key, request });
     request.start();
   }

@@ -17,6 +17,7 @@ export interface Outputs {
 export class LocalCache {
   readonly #operations = makeSubject<Operation>();
   readonly #results = makeSubject<OperationResult>();
+  readonly #answered = new Set<number>();
   readonly close: () => void;
 
   constructor(exchange: Exchange, input: ExchangeInput, { toNetwork, toApp }: Outputs) {
@@ -31,7 +32,13 @@ export class LocalCache {
     this.#operations.next(operation);
   }
 
+  /** Whether it has ever been given data for this query. */
+  hasHad(key: number): boolean {
+    return this.#answered.has(key);
+  }
+
   receive(result: OperationResult): void {
+    if (result.data && result.operation.kind === "query") this.#answered.add(result.operation.key);
     this.#results.next(result);
   }
 }

@@ -5,11 +5,13 @@ import type { Client, MutationRequest, QueryRequest, ResponseToStore } from "../
 import type { Answer, Written } from "../methods/index.js";
 import { type OperationOptions, sharedOperation } from "./options.js";
 
-/** What a request works with. */
+/** What a request needs from the exchange. */
 export interface RequestContext {
   cache: Client;
   operation: Operation;
   options: OperationOptions;
+  /** The app's own cache had this query and dropped it, so it would not trust the daemon's either. */
+  isRefetch: boolean;
   report: (error: unknown) => undefined;
   /** Runs a write that may make other queries stale, without refetching them. */
   ownWrite: <Result>(write: () => Result) => Result;
@@ -23,6 +25,7 @@ export interface RequestContext {
   onEnd: (written: Promise<Written | undefined>) => void;
 }
 
+/** An operation that has been passed on, or is about to be. */
 export interface Request {
   /** Whether a stored result is on screen while the server's is awaited. */
   readonly isShowingStored: boolean;
@@ -32,6 +35,7 @@ export interface Request {
   cancel(): void;
 }
 
+/** A query: a lookup in the daemon, beside or before the request, and then a `put`. */
 export class Query implements Request {
   isShowingStored = false;
   readonly #request: QueryRequest;
@@ -41,9 +45,10 @@ export class Query implements Request {
   #hasEnded = false;
 
   constructor(private readonly context: RequestContext) {
-    const { cache, operation, options, report } = context;
+    const { cache, operation, options, isRefetch, report } = context;
     const { requestPolicy } = operation.context;
-    this.#waitsForAnswer = options.cacheFirst === true && requestPolicy === "cache-first";
+    this.#waitsForAnswer =
+      options.cacheFirst === true && requestPolicy === "cache-first" && !isRefetch;
     this.#request = cache.beginQuery({
       ...sharedOperation(operation),
       maxAgeMs: options.maxAgeMs,
@@ -88,7 +93,7 @@ export class Query implements Request {
   }
 
   #lookedUp(stored: Answer | undefined): void {
-    if (this.#hasEnded || this.#hasResult) return;
+    if (this.#hasEnded || this.#hasResult || this.context.isRefetch) return;
     if (this.#waitsForAnswer && stored?.status === "hit") {
       this.#end();
       this.context.toLocalCache(this.#resultOf(stored));

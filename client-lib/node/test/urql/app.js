@@ -37,7 +37,7 @@ export const graphcache = () =>
 const isLoading = ({ state }) => !state || state.fetching;
 
 /** A React app on urql. With `cache` among the options it has the exchange, and otherwise not. */
-export function createApp(t, server, { localCache = cacheExchange, ...options } = {}) {
+export function createApp(t, server, { localCache = cacheExchange, after = [], ...options } = {}) {
   const { cache } = options;
   const errors = [];
   const onError = (error) => errors.push(error.kind);
@@ -56,7 +56,7 @@ export function createApp(t, server, { localCache = cacheExchange, ...options } 
   const client = new Client({
     url: server.uri,
     fetch: countedFetch,
-    exchanges: [first, fetchExchange],
+    exchanges: [first, ...after, fetchExchange],
   });
   const views = new Set();
   t.after(() => views.forEach((view) => view.unmount()));

@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
+import { makeResult } from "@urql/core";
 import { cacheExchange as plainGraphcache } from "@urql/exchange-graphcache";
 import { gqlcacheExchange } from "gqlcache/urql";
+import { filter, makeSubject, merge, pipe } from "wonka";
 import { gql } from "../support/app.js";
+import { issue } from "../support/issue.js";
 import { until } from "../support/until.js";
 import { createWorld } from "../support/world.js";
 import { ALL, createApp, graphcache, ISSUE, ISSUES } from "./app.js";
@@ -17,6 +20,20 @@ async function warm(t) {
   await earlier.idle();
   world.server.rename("1", "two");
   return { ...world, app, apollo: world.app };
+}
+
+/** An exchange in the server's place. `respond` answers the latest operation. */
+function manualServer() {
+  const results = makeSubject();
+  let latest;
+  const keep = (operation) => {
+    if (operation.kind !== "teardown") latest = operation;
+    return false;
+  };
+  return {
+    exchange: () => (operations) => merge([results.source, pipe(operations, filter(keep))]),
+    respond: (response) => results.next(makeResult(latest, response)),
+  };
 }
 
 describe("a query", () => {
@@ -61,6 +78,27 @@ describe("a query", () => {
     assert.equal(apps[0].requests + apps[1].requests, 1);
   });
 
+  it("with `cacheFirst` is fetched again once a mutation has dropped it from urql's cache", async (t) => {
+    const own = (await warm(t)).app({ cacheFirst: true });
+    await own.client.query(ALL).toPromise();
+    await own.add("new");
+    await own.mount({ query: ALL }).shows("new");
+  });
+
+  it("in parts is stored once it is whole", async (t) => {
+    const { app, observer } = await warm(t);
+    const { exchange, respond } = manualServer();
+    const own = app({ after: [exchange] });
+    const query = '{ issue(id: "1") { id ... @defer { title } } }';
+    const view = own.mount({ query, requestPolicy: "network-only" });
+    respond({ data: { issue: { __typename: "Issue", id: "1" } }, hasNext: true });
+    assert.equal((await own.cache.entries()).entries.length, 1);
+    respond({ data: { issue: issue("whole") }, hasNext: false });
+    await view.shows("whole");
+    await until(async () => (await observer.entries()).entries.length === 2);
+    assert.equal((await observer.peek({ query })).data.issue.title, "whole");
+  });
+
   it("ends with the network's error, or with `offline` with the stored result", async (t) => {
     const { server, app } = await warm(t);
     server.stop();
@@ -85,6 +123,38 @@ describe("a query", () => {
     await own.mount({ query: ISSUE }).shows("two");
     assert.deepEqual(new Set(own.errors), new Set(["unavailable"]));
   });
+});
+
+it("a subscription's results reach other apps", async (t) => {
+  const { app } = await warm(t);
+  const other = app();
+  const view = other.mount({ query: ISSUE, requestPolicy: "network-only" });
+  await other.idle();
+  const { exchange, respond } = manualServer();
+  const { client } = app({ after: [exchange] });
+  client.subscription("subscription { renamed { id title } }").subscribe(() => {});
+  for (const title of ["three", "four"]) {
+    respond({ data: { renamed: issue(title) }, hasNext: true });
+    await until(() => view.titles.at(-1) === title);
+  }
+  assert.equal(other.requests, 1);
+});
+
+it("a mutation that gets a 5xx makes the lists of its effects stale", async (t) => {
+  const { daemon, server, app, observer } = await warm(t);
+  const effects = [{ prepend: "result", to: "Query.issues" }];
+  const policies = { typePolicies: { Mutation: { fields: { add: { effects } } } } };
+  const own = app({ cache: daemon.connect({ policies }) });
+  await own.client.query(ALL).toPromise();
+  for (const [status, expected] of [
+    [403, "hit"],
+    [504, "stale"],
+  ]) {
+    server.failWith = status;
+    await own.add("new");
+    await own.idle();
+    assert.equal((await observer.peek({ query: ALL })).status, expected);
+  }
 });
 
 for (const [name, localCache] of [["urql's own cache"], ["Graphcache", plainGraphcache()]]) {
