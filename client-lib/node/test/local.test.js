@@ -98,6 +98,15 @@ describe("the daemon that comes with the package", () => {
     assert.deepEqual([start.includes("secret"), more], [false, []]);
   });
 
+  it("is one and the same for apps that start together", async (t) => {
+    const { install, run } = desktop(t);
+    install("gqlcached", logged());
+    const printPid = `${app()}; console.log((await cache.status()).pid);`;
+    const outputs = await Promise.all(Array.from({ length: 5 }, () => run(printPid)));
+    assert.equal(new Set(outputs.map((output) => output.split("\n")[1])).size, 1);
+    for (const output of outputs) assert.match(output, /^(hit|miss)\n\d+$/);
+  });
+
   it("is found from CommonJS, and outside an asar archive", async (t) => {
     const { cwd, install, run } = desktop(t, "app.asar");
     const required = app().replace(

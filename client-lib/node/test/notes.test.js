@@ -1,12 +1,15 @@
 import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
+import { promisify } from "node:util";
 import { connectPort, serveBridge } from "gqlcache";
-import { Daemon, PATIENT } from "./support/daemon.js";
+import { binary, Daemon, PATIENT } from "./support/daemon.js";
 import { mutation, query, result } from "./support/issue.js";
 import { runScript } from "./support/script.js";
 import { scripted } from "./support/scripted.js";
+import { startServer } from "./support/server.js";
 import { until } from "./support/until.js";
 
 /** A daemon that has the issue, and is down. */
@@ -43,6 +46,35 @@ describe("a mutation's result that misses the daemon", () => {
     assert.equal(notes().length, 1);
     assert.equal((await daemon.connect().get({ query })).status, "stale");
     assert.deepEqual(notes(), []);
+  });
+
+  it("is made good by a Rust client, and a Rust client's by this one", async (t) => {
+    const { daemon, notes } = await outage(t);
+    const server = await startServer(t);
+    const rust = (...args) => {
+      const common = ["--socket", daemon.socket, "-n", "test", "-e", server.uri];
+      const cli = binary("GQLCACHE_CLI", "gqlcache");
+      return promisify(execFile)(cli, ["query", ...common, ...args]);
+    };
+    const cache = daemon.connect();
+    await rename(cache, "two");
+    cache.close();
+    await daemon.start();
+    await rust("{ stats { open } }");
+    assert.deepEqual(notes(), []);
+    const reader = daemon.connect();
+    assert.equal((await reader.get({ query })).status, "stale");
+
+    await reader.put(result("one"));
+    reader.close();
+    const release = server.hold();
+    const renamed = rust('mutation { rename(id: "1", title: "from Rust") { id title } }');
+    await until(() => server.requests === 2);
+    await daemon.kill();
+    release();
+    assert.match((await renamed.catch((error) => error)).stderr, /not stored/);
+    await daemon.start();
+    assert.equal((await daemon.connect().get({ query })).status, "stale");
   });
 
   it("is delivered in place of its note, if the app is still there", async (t) => {
