@@ -13,6 +13,7 @@ import { type Watcher, Watches, type WatchEvent } from "./client/watches.js";
 import { CacheError, ignore, isUnavailable, notify, raise } from "./errors.js";
 import { type JsonObject, merged } from "./json.js";
 import { capabilityFor } from "./methods/capabilities.js";
+import { RELEASING } from "./methods/deadlines.js";
 import {
   type Activity,
   type Get,
@@ -26,7 +27,7 @@ import {
 } from "./methods/index.js";
 import type { Connector, NotingConnector } from "./session/channel.js";
 import { type Connection, encode } from "./session/connection.js";
-import { RELEASING, Session } from "./session/index.js";
+import { Session } from "./session/index.js";
 
 export type { EditMethod } from "./client/invalidations.js";
 export type { MutationToSend, Sender } from "./client/queue-sender.js";
@@ -166,7 +167,7 @@ export class Client extends Methods {
     if (layer !== undefined) throw new CacheError("invalid_request", "use `put` for a layer");
     if (epoch === undefined) {
       // A logout may have come since, and nothing could tell the daemon so.
-      this.#delivery.distrust(params);
+      this.#delivery.invalidateForMutation(params);
       return undefined;
     }
     const asOf = Date.now() - (ageMs ?? 0);

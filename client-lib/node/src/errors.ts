@@ -39,7 +39,7 @@ export class CacheError extends Error {
   }
 }
 
-/** Whatever was thrown, as a `CacheError`, of `kind` unless it has one. */
+/** Returns a `CacheError` as it is, and wraps anything else in one of this `kind`. */
 export function asCacheError(thrown: unknown, kind: ErrorKind): CacheError {
   if (thrown instanceof CacheError) return thrown;
   const message = thrown instanceof Error ? thrown.message : String(thrown);
@@ -68,7 +68,7 @@ export function errorReporter(
   };
 }
 
-/** Calls an app's listener. What it throws is reported apart, and leaves the connection sound. */
+/** Calls an app's listener. If that throws, the error is uncaught later, and the caller carries on. */
 export function notify<Value>(listener: (value: Value) => void, value: Value): void {
   try {
     listener(value);
@@ -77,12 +77,12 @@ export function notify<Value>(listener: (value: Value) => void, value: Value): v
   }
 }
 
-/** Throws, where a function is wanted. */
+/** `throw` as a function, for use as a callback. */
 export function raise(error: unknown): never {
   throw error;
 }
 
-/** For promises whose failure nobody could act on. */
+/** Does nothing. It is the handler for failures that nobody could act on. */
 export function ignore(): undefined {
   return undefined;
 }

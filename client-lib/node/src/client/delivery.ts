@@ -20,19 +20,19 @@ export interface Timing {
   /** The age that the app gave, which `asOf` includes. */
   ageMs?: number;
   tookMs?: number;
-  /** Returns what goes with a query's `put` in place of its age, if it has a lease to use. */
+  /** Hands over a query's lease, which takes the place of its age. It returns it only once. */
   takeLease?: () => { lease: string; ageMs?: number } | undefined;
 }
 
 /** A response on its way to the daemon. */
-interface Response extends Timing {
+interface Undelivered extends Timing {
   /** The parameters of its `put`, as text: the app is free to change the originals. */
   params: string;
   hasEffects: boolean;
   tries: number;
   /** The connection that was open, but not answering, when the response came. */
   hungConnection?: Connection;
-  /** What stands in for it, once that has been needed. */
+  /** What to invalidate if it cannot be stored. It is worked out on first use. */
   invalidations?: Invalidate[];
 }
 
@@ -45,9 +45,9 @@ interface Response extends Timing {
  */
 export class Delivery {
   /** Responses that wait for the daemon, oldest first. */
-  #held: Response[] = [];
+  #held: Undelivered[] = [];
   /** The mutations that the note covers. */
-  readonly #noted = new Set<Response>();
+  readonly #noted = new Set<Undelivered>();
   /** Invalidations that the daemon has yet to confirm, each with the connection it was sent on. */
   readonly #invalidations = new Map<Invalidate, Connection | undefined>();
   #hasNote = false;
@@ -60,7 +60,7 @@ export class Delivery {
   /** Resolves to `undefined` if the response is held for later. */
   async put(put: Put, timing: Timing): Promise<Written | undefined> {
     const { connection, responsive } = this.session;
-    const response: Response = {
+    const response: Undelivered = {
       ...timing,
       params: this.#encode(put, timing),
       hasEffects: put.effects !== undefined,
@@ -97,7 +97,7 @@ export class Delivery {
   }
 
   /** Invalidates what a mutation may have changed, now or when the daemon is back. */
-  distrust(put: Put): void {
+  invalidateForMutation(put: Put): void {
     this.invalidate(forMutation(put));
   }
 
@@ -131,12 +131,13 @@ export class Delivery {
       const addedWhenSent = { epoch: undefined, ageMs: undefined, tookMs: undefined };
       return encode({ ...put, ...addedWhenSent, data: put.data ?? null });
     } catch (error) {
-      if (kind === "mutation" && (error as CacheError).kind === "too_large") this.distrust(put);
+      if (kind === "mutation" && (error as CacheError).kind === "too_large")
+        this.invalidateForMutation(put);
       throw error;
     }
   }
 
-  async #send(response: Response): Promise<Written> {
+  async #send(response: Undelivered): Promise<Written> {
     response.tries++;
     const { kind, epoch, asOf, tookMs } = response;
     // A mutation that is sent in its turn needs no age. With one it could lose to an earlier call.
@@ -148,7 +149,7 @@ export class Delivery {
     return written;
   }
 
-  #lateParams(response: Response, connection: Connection, now: number): string {
+  #lateParams(response: Undelivered, connection: Connection, now: number): string {
     const { kind, params, epoch, asOf, tookMs, hungConnection } = response;
     const heldMs = Math.max(0, now - asOf);
     if (kind === "mutation" && hungConnection === connection) {
@@ -160,7 +161,7 @@ export class Delivery {
     return withFields(params, { epoch: epoch.value, tookMs, ageMs: heldMs });
   }
 
-  #answered(response: Response, { stored, reason }: Written): void {
+  #answered(response: Undelivered, { stored, reason }: Written): void {
     // Only a daemon that knows `tookMs` makes use of a response with errors.
     const wasUsed = stored || (reason === "errors" && this.session.supports("put.tookMs"));
     const lostEffects = response.hasEffects && !this.session.supports("put.effects");
@@ -170,7 +171,7 @@ export class Delivery {
     if (responsive) this.#sendInvalidations(responsive);
   }
 
-  #failed(response: Response, error: CacheError): void {
+  #failed(response: Undelivered, error: CacheError): void {
     if (error.kind === "closed") return;
     // A response that is in flight whenever a daemon dies may be what kills it.
     if (!isUnavailable(error) || response.tries >= MAX_TRIES) {
@@ -193,7 +194,7 @@ export class Delivery {
     return this.#held.reduce((size, { params }) => size + params.length, 0);
   }
 
-  #giveUp(response: Response): void {
+  #giveUp(response: Undelivered): void {
     this.#noted.delete(response);
     if (response.kind === "mutation") this.invalidate(this.#invalidationsFor(response));
   }
@@ -215,7 +216,7 @@ export class Delivery {
     }
   }
 
-  #note(response: Response): void {
+  #note(response: Undelivered): void {
     if (response.kind === "query" || this.#noted.has(response)) return;
     this.#noted.add(response);
     this.#updateNote();
@@ -229,7 +230,7 @@ export class Delivery {
     this.#hasNote = all.length > 0;
   }
 
-  #invalidationsFor(response: Response): Invalidate[] {
+  #invalidationsFor(response: Undelivered): Invalidate[] {
     response.invalidations ??= forMutation(JSON.parse(response.params) as Put);
     return response.invalidations;
   }

@@ -15,7 +15,7 @@ export class LayersAndRetains {
   /** By id, how often an object is retained. */
   readonly #retains = new Map<string, number>();
 
-  /** Looks at a request as it is made, and returns what to do if it succeeds. */
+  /** Call it for each request as it is made. It may return a function to call if that succeeds. */
   track(method: string, params: JsonObject): (() => void) | undefined {
     const { layer, id } = params;
     if (typeof layer === "string") {

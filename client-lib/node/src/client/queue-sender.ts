@@ -30,6 +30,7 @@ export class QueueSender {
   #pause: ReturnType<typeof setTimeout> | undefined;
   #isDraining = false;
   #shouldLookAgain = false;
+  /** `sendNow` was called during the attempt under way, so its failure starts no pause. */
   #shouldHurry = false;
   /** A success that the daemon may have missed. It completes the next claim of that mutation. */
   #undelivered: { id: string; response: ServerResponse } | undefined;
@@ -40,7 +41,7 @@ export class QueueSender {
     private readonly listener: SenderListener,
   ) {}
 
-  /** Returns what withdraws the offer. Of several, the latest is used. */
+  /** Returns a function that withdraws the offer. Of several offers, the latest is used. */
   offer(sender: Sender): () => void {
     const offer = { sender };
     this.#offers.push(offer);
@@ -143,7 +144,6 @@ export class QueueSender {
   }
 
   #backOff(): void {
-    // The network or the login came back while the attempt that just failed was under way.
     if (this.#shouldHurry) return;
     this.#pause = setTimeout(() => {
       this.#pause = undefined;

@@ -62,7 +62,7 @@ export class Queue {
       // Sent directly, it could reach the server twice, or overtake those that wait.
       const mustWait = this.#waiting > 0 || this.#awaited.size > 0;
       if (progress.isSent || mustWait || (error as CacheError).kind === "closed") throw error;
-      return { result: quiet(this.#sendDirectly(mutation, sender)) };
+      return { result: markHandled(this.#sendDirectly(mutation, sender)) };
     }
     if (!progress.pending) throw loggedOut();
     return progress.pending;
@@ -112,7 +112,7 @@ export class Queue {
         else resolve(outcome);
       });
     });
-    return quiet(result);
+    return markHandled(result);
   }
 
   async #sendDirectly(mutation: QueueMutation, sender: Sender): Promise<ServerResponse> {
@@ -174,7 +174,7 @@ function loggedOut(): CacheError {
 }
 
 /** An app need not await the result, so a failure is no unhandled rejection. */
-function quiet<Value>(promise: Promise<Value>): Promise<Value> {
+function markHandled<Value>(promise: Promise<Value>): Promise<Value> {
   promise.catch(ignore);
   return promise;
 }

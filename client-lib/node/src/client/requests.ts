@@ -72,8 +72,8 @@ export class Requests {
     const { session } = this;
     const operation = operationOf(get);
     const waitsOnLease = get.lease === "onMiss";
-    // Before there is a connection, the query overtakes its lease, and only its age is true.
-    const overtakesLease = !waitsOnLease && !session.responsive;
+    // While the client connects, the query leaves before its lease is given, so its age counts.
+    const isSentBeforeLease = !waitsOnLease && !session.responsive;
     const epoch = session.epochOfRequest();
     let sentAt = Date.now();
     let lease: { id: string; openCount: number } | undefined;
@@ -83,11 +83,11 @@ export class Requests {
       const id = lease?.openCount === session.openCount ? lease.id : undefined;
       lease = undefined;
       if (id === undefined) return undefined;
-      return { lease: id, ageMs: overtakesLease ? since(sentAt) : undefined };
+      return { lease: id, ageMs: isSentBeforeLease ? since(sentAt) : undefined };
     };
     const abandonLease = () => {
       if (!lease) return;
-      // In its turn, since a `put` that waits for its own may yet use the lease.
+      // Not at once: an earlier `put` may be waiting for the connection, and will use the lease.
       session.send(() => {
         const unused = takeLease()?.lease;
         if (unused) session.connection?.request("abandon", encode({ lease: unused }));
@@ -161,7 +161,7 @@ export class Requests {
         return this.#countResult(delivery.put(put, { kind: "mutation", ...timing }));
       },
       outcomeUnknown({ data, effects } = optimistic) {
-        delivery.distrust({ ...operation, data, effects });
+        delivery.invalidateForMutation({ ...operation, data, effects });
       },
       end() {
         if (isLayerUsed) client.removeLayer({ layer }).catch(ignore);
@@ -170,9 +170,11 @@ export class Requests {
   }
 
   /**
-   * Returns what gives a mutation's `tookMs`. The daemon dates a result from when it reads it, so
-   * one that this client sent just before would seem to overlap. That time is left out, unless
-   * another of its results really did come meanwhile.
+   * Starts timing a mutation, and returns a function that gives its `tookMs`.
+   *
+   * The daemon dates a result from when it reads it. So this client's previous result, sent just
+   * before this mutation began, could seem to overlap it and invalidate their field. The time until
+   * the daemon answered that result is left out, unless another really did come meanwhile.
    */
   #startClock(): () => number {
     const startedAt = Date.now();
@@ -196,13 +198,13 @@ export class Requests {
   }
 }
 
-/** A copy, since an app that reused its variables would get the response stored under another key. */
+/** Copies the operation. If the app changed its variables, the response would get another key. */
 function operationOf({ query, variables, operationName }: Operation): Operation {
   const operation = { query, variables, operationName };
   try {
     return JSON.parse(encode(operation)) as Operation;
   } catch {
-    // Each call that takes it rejects with the cause.
+    // It is not JSON. Each call that sends it rejects with the cause.
     return operation;
   }
 }

@@ -22,7 +22,7 @@ export class Notes {
   readonly #prefix: string;
   #ownFile: { path: string; text: string } | undefined;
   #own: readonly Invalidate[] = [];
-  /** From notes that this one has taken over, so that a machine with no daemon keeps one file. */
+  /** What other clients' notes said. Merging them leaves one file on a machine with no daemon. */
   #adopted: Invalidate[] = [];
 
   constructor(
@@ -95,7 +95,7 @@ export class Notes {
   }
 }
 
-/** The invalidations in a note from a file or a renderer, with nothing that a note may not hold. */
+/** Reads a note from a file or a renderer, and drops any ids and arguments in it. */
 export function parseNote(note: unknown): Invalidate[] {
   return Array.isArray(note) ? note.filter(isObject).flatMap(widened) : [];
 }

@@ -13,15 +13,17 @@ export class Epochs {
   #current = { value: 0 };
   #hasHeard = false;
 
+  /** The epoch for a request that begins now. Its value is filled in by the first connection. */
   get current(): RequestEpoch {
     return this.#current;
   }
 
+  /** The last epoch that the daemon named. */
   get last(): number | undefined {
     return this.#hasHeard ? this.#current.value : undefined;
   }
 
-  /** Takes the daemon's word, and returns whether there has been a purge. */
+  /** Records the epoch that the daemon named, and returns whether there has been a purge. */
   heard(value: number): boolean {
     const previous = this.last;
     this.#hasHeard = true;
@@ -30,6 +32,7 @@ export class Epochs {
     return previous !== undefined && value > previous;
   }
 
+  /** Leaves the requests that have begun so far with epoch 0, if the daemon was never reached. */
   unreachable(): void {
     if (!this.#hasHeard) this.#current = { value: 0 };
   }

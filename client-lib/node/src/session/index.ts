@@ -1,5 +1,6 @@
 import { CacheError } from "../errors.js";
 import type { JsonObject } from "../json.js";
+import { RELEASING, SLOW } from "../methods/deadlines.js";
 import { Backoff, deadline, since, unref } from "../timers.js";
 import type { Connector } from "./channel.js";
 import { Connection, encode, type Outcome } from "./connection.js";
@@ -67,7 +68,7 @@ export class Session {
     return this.#isOpen ? this.#connection : undefined;
   }
 
-  /** The same, unless the daemon has stopped answering. */
+  /** The open connection, unless the daemon has stopped answering. */
   get responsive(): Connection | undefined {
     return this.#hung ? undefined : this.connection;
   }
@@ -110,9 +111,11 @@ export class Session {
     }
   }
 
+  /** Sends a request in its turn, and rejects if the daemon misses its deadline. */
   request(method: string, params: string, options: RequestOptions = {}): Promise<JsonObject> {
     const isSlow = SLOW.has(method);
-    const refusal = this.#closed ?? (isSlow || RELEASING.has(method) ? undefined : this.#hung);
+    const failsFast = !isSlow && !RELEASING.has(method);
+    const refusal = this.#closed ?? (failsFast ? this.#hung : undefined);
     if (refusal) return Promise.reject(refusal);
     return new Promise((resolve, reject) => {
       let gaveUp = false;
@@ -153,12 +156,14 @@ export class Session {
   whenOpen<Result>(action: () => Result | Promise<Result>): Promise<Result> {
     const refusal = this.#closed ?? this.#hung;
     if (refusal) return Promise.reject(refusal);
+    // As an async function, it turns what `action` throws into a rejection.
+    const run = async () => await action();
     return new Promise((resolve, reject) => {
       const task: Task = (connection) => {
         stopTimer();
         this.#waiting.delete(task);
         if (connection instanceof CacheError) reject(connection);
-        else resolve((async () => await action())());
+        else resolve(run());
       };
       const stopTimer = this.#deadline(this.deadlines.timeoutMs, task);
       this.#sendWhenOpen(task);
@@ -211,9 +216,9 @@ export class Session {
   }
 
   #sendWhenOpen(task: Task): void {
-    const now = this.#closed ?? this.connection;
-    if (now) {
-      task(now);
+    const connectionOrError = this.#closed ?? this.connection;
+    if (connectionOrError) {
+      task(connectionOrError);
     } else {
       this.#waiting.add(task);
       this.#connect();
@@ -315,15 +320,6 @@ export class Session {
     for (const task of waiting) task(error);
   }
 }
-
-/** Methods that end something. It ends with the connection too, or once a hung daemon reads on. */
-export const RELEASING = new Set(["abandon", "removeLayer", "release"]);
-
-/** Methods that get the long deadline, because they scan the cache or sync the disk. */
-const SLOW = new Set(
-  `purge gc extract restore caches entries status size space objects values entryStatus matches
-   enqueue complete dismiss retry`.split(/\s+/),
-);
 
 const MAX_PING_MS = 1000;
 /** A daemon that fails sooner than this after each start is dialled less and less often. */
