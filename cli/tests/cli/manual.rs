@@ -31,9 +31,10 @@ fn comparable(text: &str) -> String {
 /// the rest of the output. In their commands, `mutation_id` replaces the manual's.
 fn run_console(desk: &Desk, heading: &str, mutation_id: &str) {
     let blocks = blocks(heading, "console").concat();
+    let any_id = Regex::new(MUTATION_ID).unwrap();
     for example in blocks.split("$ gqlcache ").skip(1) {
         let (arguments, expected) = example.split_once('\n').unwrap();
-        let arguments = Regex::new(MUTATION_ID).unwrap().replace(arguments, mutation_id);
+        let arguments = any_id.replace(arguments, mutation_id);
         let shown = desk.terminal(&format!("NO_COLOR=1 gqlcache {arguments}"), "").out;
         let agrees = match expected.strip_suffix("...\n") {
             Some(start) => comparable(&shown).starts_with(&comparable(start)),
