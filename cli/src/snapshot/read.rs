@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use gqlcache_client::protocol::{Json, MAX_MESSAGE_BYTES};
+use serde_json::json;
 use serde_json::value::RawValue;
 
 use super::ids::{EXTRA_ROOTS, META, ROOT_QUERY};
@@ -11,15 +12,21 @@ use crate::output::units;
 
 /// The key under which both persistence libraries keep their blob, unless told otherwise.
 const STORAGE_KEY: &str = "apollo-cache-persist";
+/// The daemon rewrites the object of each extra root, so their number counts and not their size.
+const ROOTS_PER_PART: usize = 250;
 // The daemon's limits on one message, less a margin for the rest of the part.
 const MAX_DEPTH: usize = json::MAX_DEPTH - 2;
 const MAX_FIELD_VALUES: usize = 3_500_000;
 const MAX_FIELD_BYTES: usize = MAX_MESSAGE_BYTES - (4 << 20);
 
+type Field<'a> = (String, &'a RawValue);
+
 /// A snapshot that has been checked, so the daemon will accept every part of it.
 #[derive(Debug)]
 pub struct Snapshot<'a> {
     objects: Vec<(String, Members<'a>)>,
+    /// The ids of the objects that `gc` keeps.
+    extra_roots: Vec<String>,
 }
 
 /// Some of a snapshot, as a snapshot of its own.
@@ -63,43 +70,78 @@ impl<'a> Snapshot<'a> {
         if members.iter().any(is_response) && members.iter().all(|(id, _)| id != ROOT_QUERY) {
             return Err("it is a GraphQL response, which `gqlcache put` stores".into());
         }
-        let objects = members
-            .into_iter()
-            .map(|(id, value)| check_object(&id, value.get()).map(|fields| (id, fields)));
-        Ok(Self { objects: objects.collect::<Result<_, _>>()? })
+        let mut snapshot = Self { objects: Vec::new(), extra_roots: Vec::new() };
+        for (id, value) in members {
+            if id == META {
+                snapshot.extra_roots = extra_roots(value.get())?;
+                continue;
+            }
+            let mut fields = check_object(&id, value.get())?;
+            // An object may span parts, and its policies depend on its type from the first on.
+            fields.0.sort_by_key(|(name, _)| name != "__typename");
+            snapshot.objects.push((id, fields));
+        }
+        Ok(snapshot)
     }
 
     pub fn objects(&self) -> u64 {
-        self.objects.iter().filter(|(id, _)| id != META).count() as u64
+        self.objects.len() as u64
     }
 
-    /// Parts of about `bytes` each. A large object, as `ROOT_QUERY` tends to be, spans several.
+    /// Parts of about `bytes` each. The extra roots come last, when their objects exist.
     pub fn parts(&self, bytes: usize) -> impl Iterator<Item = Part> {
-        let mut objects = self.objects.iter().map(|(id, fields)| (id, &fields.0[..])).peekable();
+        let roots = self.extra_roots.chunks(ROOTS_PER_PART).map(|ids| Part {
+            store: Json::from_text(json!({ META: { EXTRA_ROOTS: ids } }).to_string()),
+            objects_done: self.objects(),
+        });
+        self.object_parts(bytes).chain(roots)
+    }
+
+    /// A large object, as `ROOT_QUERY` tends to be, spans several parts. A field is never split.
+    fn object_parts(&self, bytes: usize) -> impl Iterator<Item = Part> {
+        let mut unsent = self.objects.iter().map(|(id, fields)| (id, &fields.0[..])).peekable();
         let mut objects_done = 0;
         std::iter::from_fn(move || {
+            unsent.peek()?;
             let mut store = String::new();
             while store.len() < bytes
-                && let Some((id, fields)) = objects.peek_mut()
+                && let Some((id, fields)) = unsent.peek_mut()
             {
                 store.push(if store.is_empty() { '{' } else { ',' });
-                store += &format!("{}:{{", json::quote(id));
-                let start = store.len();
-                while let [(name, value), rest @ ..] = *fields
-                    && (store.len() == start || store.len() < bytes)
-                {
-                    let comma = if store.len() > start { "," } else { "" };
-                    store += &format!("{comma}{}:{value}", json::quote(name));
-                    *fields = rest;
-                }
-                store.push('}');
-                if let Some((id, _)) = objects.next_if(|(_, fields)| fields.is_empty()) {
-                    objects_done += u64::from(id != META);
+                store += &format!("{}:", json::quote(id));
+                *fields = write_fields(&mut store, fields, bytes);
+                if fields.is_empty() {
+                    unsent.next();
+                    objects_done += 1;
                 }
             }
-            (!store.is_empty()).then(|| Part { store: Json::from_text(store + "}"), objects_done })
+            Some(Part { store: Json::from_text(store + "}"), objects_done })
         })
     }
+}
+
+/// Appends an object of the first field, and of more until `store` has `bytes`. Returns the others.
+fn write_fields<'a>(store: &mut String, fields: &'a [Field<'a>], bytes: usize) -> &'a [Field<'a>] {
+    let mut written = 0;
+    store.push('{');
+    for (name, value) in fields {
+        let comma = if written > 0 { "," } else { "" };
+        *store += &format!("{comma}{}:{value}", json::quote(name));
+        written += 1;
+        if store.len() >= bytes {
+            break;
+        }
+    }
+    store.push('}');
+    &fields[written..]
+}
+
+fn extra_roots(meta: &str) -> Result<Vec<String>, String> {
+    let Some(ids) = members(meta, &format!("\"{META}\""))?.get(EXTRA_ROOTS) else {
+        return Ok(Vec::new());
+    };
+    serde_json::from_str(ids.get())
+        .map_err(|_| format!("the field \"{EXTRA_ROOTS}\" of \"{META}\" is not an array of ids"))
 }
 
 fn check_object<'a>(id: &str, text: &'a str) -> Result<Members<'a>, String> {
@@ -115,11 +157,6 @@ fn check_object<'a>(id: &str, text: &'a str) -> Result<Members<'a>, String> {
             format!("holds more than {MAX_FIELD_VALUES} keys and values")
         } else if json::depth(value) > MAX_DEPTH {
             format!("is nested more than {MAX_DEPTH} deep")
-        } else if id == META
-            && name == EXTRA_ROOTS
-            && serde_json::from_str::<Vec<String>>(value).is_err()
-        {
-            "is not an array of ids".into()
         } else {
             continue;
         };
@@ -161,5 +198,16 @@ mod tests {
             (r#"{"__META":{"extraRootIds":["A"]}}"#, 2),
         ];
         assert_eq!(parts, expected.map(|(store, done)| (store.to_owned(), done)));
+    }
+
+    #[test]
+    fn a_type_goes_first_and_the_extra_roots_last_in_small_parts() {
+        let roots = json!(vec!["A"; ROOTS_PER_PART + 1]);
+        let text =
+            format!(r#"{{"__META":{{"extraRootIds":{roots}}},"A":{{"a":1,"__typename":"T"}}}}"#);
+        let snapshot = Snapshot::check(&text).unwrap();
+        let parts: Vec<_> = snapshot.parts(1).map(|part| part.store.to_string()).collect();
+        assert_eq!(parts[..2], [r#"{"A":{"__typename":"T"}}"#, r#"{"A":{"a":1}}"#]);
+        assert_eq!(parts[3..], [r#"{"__META":{"extraRootIds":["A"]}}"#]);
     }
 }

@@ -240,4 +240,8 @@ fn a_response_is_reused_only_if_its_headers_allow() {
         query(&desk, &server, &line).exits(0);
         assert_eq!(query(&desk, &server, &line).json()["source"], second_source, "{headers:?}");
     }
+
+    server.set_cache_control("max-age=0");
+    query(&desk, &server, "'{ books { id } }' --ttl 1h").exits(0);
+    assert_eq!(desk.json("get '{ books { id } }'")["status"], "hit");
 }

@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 
 use serde_json::{Map, Value, json};
 
-use crate::harness::Desk;
+use crate::harness::{Desk, pluck};
 
 fn snapshot() -> Value {
     json!({
@@ -76,6 +76,17 @@ fn a_large_snapshot_goes_in_parts_and_comes_back_as_one() {
         ["\"ROOT_QUERY\"", "\"__META\"", "\"Query\""].map(|key| ran.out.matches(key).count()),
         [1; 3]
     );
+}
+
+#[test]
+fn retained_objects_outlive_gc_wherever_the_file_lists_them() {
+    let desk = Desk::new();
+    let mut store = large_snapshot();
+    let meta = store.as_object_mut().unwrap().remove("__META").unwrap();
+    let meta_first = format!(r#"{{"__META":{meta},{}"#, &store.to_string()[1..]);
+    desk.pipe(meta_first, "import -n shop").exits(0);
+    desk.ok("gc");
+    assert_eq!(pluck(&desk.json("objects"), "/id"), json!(["Note:1", "Note:599"]));
 }
 
 #[test]
