@@ -11,16 +11,20 @@ mod activity;
 mod call;
 mod contents;
 mod doctor;
+mod du;
+mod evict;
 mod explain;
+mod gc;
 mod generate;
 mod get;
+mod invalidate;
 mod lifecycle;
 mod ls;
 mod object;
+mod purge;
 mod put;
 mod query;
 mod queue;
-mod remove;
 mod stats;
 mod status;
 mod top;
@@ -76,7 +80,7 @@ pub enum Command {
     Object(object::Args),
     Objects(contents::ObjectsArgs),
     Values(contents::ValuesArgs),
-    Du(contents::DuArgs),
+    Du(du::Args),
     Queue(queue::Args),
     Watch(get::WatchArgs),
     Monitor(activity::MonitorArgs),
@@ -84,12 +88,12 @@ pub enum Command {
     #[command(after_help = examples!["gqlcache stats -n shop", "gqlcache stats --json | jq .misses"])]
     Stats,
     Logs(activity::LogsArgs),
-    Evict(remove::EvictArgs),
-    Invalidate(remove::InvalidateArgs),
+    Evict(evict::Args),
+    Invalidate(invalidate::Args),
     /// Remove the objects that nothing reaches, and print their ids
     #[command(after_help = examples!["gqlcache gc -n shop"])]
     Gc,
-    Purge(remove::PurgeArgs),
+    Purge(purge::Args),
     Export(transfer::ExportArgs),
     Import(transfer::ImportArgs),
     Start(lifecycle::StartArgs),
@@ -119,16 +123,16 @@ impl Command {
             Self::Object(args) => object::run(args, target, out).await,
             Self::Objects(args) => contents::objects(args, target, out).await,
             Self::Values(args) => contents::values(args, target, out).await,
-            Self::Du(args) => contents::du(args, target, out).await,
+            Self::Du(args) => du::run(args, target, out).await,
             Self::Queue(args) => queue::run(args, target, out).await,
             Self::Watch(args) => get::watch(args, target, out).await,
             Self::Monitor(args) => activity::monitor(args, target, out).await,
             Self::Stats => stats::run(target, out).await,
             Self::Logs(args) => activity::logs(args, target, out).await,
-            Self::Evict(args) => remove::evict(args, target, out).await,
-            Self::Invalidate(args) => remove::invalidate(args, target, out).await,
-            Self::Gc => remove::gc(target, out).await,
-            Self::Purge(args) => remove::purge(args, target, out).await,
+            Self::Evict(args) => evict::run(args, target, out).await,
+            Self::Invalidate(args) => invalidate::run(args, target, out).await,
+            Self::Gc => gc::run(target, out).await,
+            Self::Purge(args) => purge::run(args, target, out).await,
             Self::Export(args) => transfer::export(args, target, out).await,
             Self::Import(args) => transfer::import(args, target, out).await,
             Self::Start(args) => lifecycle::start(args, target, out).await,

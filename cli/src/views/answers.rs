@@ -4,7 +4,7 @@ use gqlcache_client::protocol::{Reason, Status};
 
 use crate::failure::Failure;
 use crate::output::text::Text;
-use crate::output::units;
+use crate::output::{Output, units};
 
 /// `hit, 5m old`.
 pub fn headline(status: Status, age_ms: Option<u64>) -> Text {
@@ -22,6 +22,12 @@ pub fn reason(reason: Reason) -> &'static str {
         Reason::Policy => "the cache's policies keep some of it off the disk",
         Reason::Storage => "the disk is full or failing",
         other => other.as_str(),
+    }
+}
+
+pub fn warn_unless_durable(out: &mut Output, why: Option<Reason>) {
+    if let Some(why) = why {
+        out.warn(&format!("the change is not on disk: {}", reason(why)));
     }
 }
 
