@@ -53,11 +53,11 @@ fn a_mutation_whose_error_has_no_path() {
 #[test]
 fn data_that_the_server_has_withdrawn() {
     let (desk, mut app) = Desk::with_books();
-    let errors = json!([{"message": "no", "path": ["book"], "extensions": {"code": "FORBIDDEN"}}]);
+    let errors = json!([{"message": "for members only", "path": ["book"], "extensions": {"code": "FORBIDDEN"}}]);
     let (variables, data) = (json!({"id": "1"}), json!({"book": null}));
     app.call("put", json!({"query": BOOK, "variables": variables, "data": data, "errors": errors}));
     let ran = desk.run("explain BOOK --var id=1").exits(1).prints("evicted");
-    ran.prints("Not stored\t").prints("errors");
+    ran.prints("Not stored\t").prints("for members only");
 }
 
 #[test]

@@ -148,7 +148,7 @@ fn explain_takes_a_miss_from_the_log() {
     let errors = json!([{"message": "the database is down"}]);
     app.call("put", json!({"query": BOOK, "variables": {"id": "9"}, "errors": errors}));
     let why = desk.run(&format!("{explain} --json")).exits(1).json();
-    assert!(why["notStored"].as_str().unwrap().contains("error"), "{why}");
+    assert!(why["notStored"].as_str().unwrap().contains("the database is down"), "{why}");
     desk.run("explain BOOK --var id=9").exits(1).prints("Not stored\t");
 
     app.put_book("9", "Ubik");
