@@ -98,6 +98,9 @@ describe("a mutation", () => {
     const { cache } = await seeded(t);
     const [first, second] = [cache.beginMutation(rename), cache.beginMutation(rename)];
     await second.put(mutation("second"));
+    // Longer than any delay on the way to the daemon, which counts back from when it reads.
+    const now = Date.now;
+    t.mock.method(Date, "now", () => now() + 30_000);
     await first.put(mutation("first"));
     assert.equal(await statusOf(cache), "stale");
   });
