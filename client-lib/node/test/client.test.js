@@ -97,6 +97,13 @@ describe("the client", () => {
     assert.equal((await cache.status()).apps.find(({ app }) => app === "first").watches, 0);
   });
 
+  it("warns of a misspelt option", (t) => {
+    const warn = t.mock.method(console, "warn", () => {});
+    new Daemon(t).connect({ ttl: 1000, staleMs: 1000 });
+    const warnings = warn.mock.calls.flatMap((call) => call.arguments);
+    assert.deepEqual(warnings, ['gqlcache: unknown option "ttl"']);
+  });
+
   it("names the cause of bad input, and goes on", async (t) => {
     const { daemon, cache } = await open(t);
     await assert.rejects(cache.get({ query: "{" }), { name: "CacheError", kind: "invalid_query" });

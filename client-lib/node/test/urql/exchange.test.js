@@ -85,6 +85,17 @@ describe("a query", () => {
     await own.mount({ query: ALL }).shows("new");
   });
 
+  it("counts as a hit only where it spares a request", async (t) => {
+    const { app, observer } = await warm(t);
+    const hitsAfter = async (options) => {
+      const own = app(options);
+      own.mount({ query: ISSUE });
+      await own.idle();
+      return (await observer.stats()).total.hits;
+    };
+    assert.deepEqual([await hitsAfter(), await hitsAfter({ cacheFirst: true })], [0, 1]);
+  });
+
   it("in parts is stored once it is whole", async (t) => {
     const { app, observer } = await warm(t);
     const { exchange, respond } = manualServer();
