@@ -35,32 +35,32 @@ export interface Request {
   cancel(): void;
 }
 
+/** A query's place in the daemon's order, and the stored result if it may be used. */
+interface Lookup {
+  request: QueryRequest;
+  stored: Promise<Answer | undefined>;
+}
+
 /** A query: a lookup in the daemon, beside or before the request, and then a `put`. */
 export class Query implements Request {
   isShowingStored = false;
-  readonly #request: QueryRequest;
-  readonly #stored: Promise<Answer | undefined>;
   readonly #waitsForAnswer: boolean;
+  #lookup: Lookup | undefined;
   #hasResult = false;
   #hasEnded = false;
 
   constructor(private readonly context: RequestContext) {
-    const { cache, operation, options, isRefetch, report } = context;
-    const { requestPolicy } = operation.context;
-    this.#waitsForAnswer =
-      options.cacheFirst === true && requestPolicy === "cache-first" && !isRefetch;
-    this.#request = cache.beginQuery({
-      ...sharedOperation(operation),
-      maxAgeMs: options.maxAgeMs,
-      lease: this.#waitsForAnswer ? "onMiss" : "always",
-    });
-    const usable = (answer: Answer) =>
-      answer.data && requestPolicy !== "network-only" ? answer : undefined;
-    this.#stored = this.#request.answer.then(usable, report);
+    const { operation, options, isRefetch } = context;
+    const isCacheFirst = operation.context.requestPolicy === "cache-first";
+    this.#waitsForAnswer = options.cacheFirst === true && isCacheFirst && !isRefetch;
   }
 
   start(): void {
-    void this.#stored.then((stored) => this.#lookedUp(stored));
+    // urql's hooks start a query and tear it down at once while they render. Its fetch waits for a
+    // microtask to pass over those, and so does this, or each would be read and count as a hit.
+    queueMicrotask(() => {
+      if (!this.#hasEnded) void this.#lookUp().stored.then((stored) => this.#lookedUp(stored));
+    });
     if (!this.#waitsForAnswer) this.context.send();
   }
 
@@ -71,12 +71,13 @@ export class Query implements Request {
     if (result.hasNext) {
       toLocalCache(result);
     } else if (!result.error?.networkError) {
-      const put = () => this.#request.put(responseOf(result, options)).catch(report);
+      const { request } = this.#lookUp();
+      const put = () => request.put(responseOf(result, options)).catch(report);
       this.#end(result.error ? ownWrite(put) : put());
       toLocalCache(result);
     } else if (options.offline && isUnreachable(result.error)) {
       // With no network the failure comes first, and that is when the stored result matters most.
-      void this.#stored.then((stored) => {
+      void this.#lookUp().stored.then((stored) => {
         if (this.#hasEnded) return;
         this.#end();
         if (stored) toApp(this.#resultOf(stored));
@@ -90,6 +91,21 @@ export class Query implements Request {
 
   cancel(): void {
     this.#end();
+  }
+
+  /** Asks the daemon, unless that has been done. */
+  #lookUp(): Lookup {
+    if (this.#lookup) return this.#lookup;
+    const { cache, operation, options, report } = this.context;
+    const request = cache.beginQuery({
+      ...sharedOperation(operation),
+      maxAgeMs: options.maxAgeMs,
+      lease: this.#waitsForAnswer ? "onMiss" : "always",
+    });
+    const mayUseStored = operation.context.requestPolicy !== "network-only";
+    const usable = (answer: Answer) => (answer.data && mayUseStored ? answer : undefined);
+    this.#lookup = { request, stored: request.answer.then(usable, report) };
+    return this.#lookup;
   }
 
   #lookedUp(stored: Answer | undefined): void {
@@ -116,7 +132,7 @@ export class Query implements Request {
 
   #end(written: Promise<Written | undefined> = Promise.resolve(undefined)): void {
     this.#hasEnded = true;
-    this.#request.end();
+    this.#lookup?.request.end();
     this.context.onEnd(written);
   }
 }

@@ -62,6 +62,7 @@ async function run(t, steps, createLocalCache, daemon) {
   const whileHeld = async (first, second) => {
     const release = server.hold();
     first();
+    await nextTurn();
     await app.cache?.hello().catch(() => {});
     await nextTurn();
     second();
