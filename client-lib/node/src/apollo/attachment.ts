@@ -97,6 +97,7 @@ export class Attachment {
 
   /** Runs one operation, and returns what cancels it. */
   run(operation: LinkOperation, send: Send, observer: Observer): () => void {
+    this.#services.logout.used();
     const context = operation.getContext();
     const intent = intentOf(context);
     const options = optionsFor(this.options, context);

@@ -11,6 +11,7 @@ export class Logout {
   #handling = 0;
   /** A purge came from elsewhere, and the server has answered nothing since. */
   #isLoggedOut = false;
+  #isInUse = false;
   /** When the latest purges came from elsewhere. */
   #purgeTimes: number[] = [];
 
@@ -35,6 +36,12 @@ export class Logout {
   /** Notes that an Apollo cache was emptied. Unless a purge goes with that, the login may change. */
   cleared(): void {
     if (this.#handling === 0 && !this.#isLoggedOut) clearedWithoutPurge.add(this.options.cache);
+  }
+
+  /** Notes that an operation has gone through this link. */
+  used(): void {
+    this.#isInUse = true;
+    connectionsInUse.add(this.options.cache);
   }
 
   /** Notes that a query was answered, so the app is in use again. */
@@ -67,7 +74,9 @@ export class Logout {
     this.#handling++;
     try {
       await this.clearAll();
-      await this.options.onPurge?.();
+      // `StrictMode` makes a second link and drops it. The app must not hear of a logout from both.
+      const isSpare = !this.#isInUse && connectionsInUse.has(this.options.cache);
+      if (!isSpare) await this.options.onPurge?.();
     } finally {
       this.#handling--;
     }
@@ -79,3 +88,4 @@ const PURGE_LOOP = { purges: 5, withinMs: 10_000 };
 
 /** By connection, since an app may make a new link and a new Apollo client for each login. */
 const clearedWithoutPurge = new WeakSet<Client>();
+const connectionsInUse = new WeakSet<Client>();

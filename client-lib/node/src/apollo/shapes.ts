@@ -54,7 +54,11 @@ export interface LocalCache extends ApolloCacheLike {
     /** Unlike the cache's own `identify`, this throws where a key field is missing. */
     identify(object: JsonObject): [id?: string];
     hasKeyArgs(typename: string, fieldName: string): boolean;
+    getReadFunction(typename: string, fieldName: string): unknown;
+    getMergeFunction(typename: string, fieldName: string, childTypename: string): unknown;
+    readonly rootTypenamesById: Record<string, string>;
   };
+  read(options: LocalQuery): unknown;
   diff(options: DiffOptions): Diff;
   write(options: WriteOptions): unknown;
   modify(options: { id?: string; fields: Modifier; broadcast?: boolean }): boolean;
@@ -67,6 +71,7 @@ export interface LocalCache extends ApolloCacheLike {
   reset(options?: { discardWatches: boolean }): Promise<void>;
   /** Only from version 4.3 on. */
   serializeVariables?(document: DocumentNode, variables: JsonObject): JsonObject;
+  configuresScalars?(): boolean;
 }
 
 /** Normalized data: by id, the values of each store field name. */

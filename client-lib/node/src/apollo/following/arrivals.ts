@@ -1,7 +1,6 @@
-import { isObject } from "../../json.js";
 import { intercept } from "../intercept.js";
-import { isEmbedded, memberId } from "../local/merge.js";
 import type { FieldChange, LocalStore } from "../local/store.js";
+import { isEmbedded, memberId } from "../local/values.js";
 
 /** The members that one of Apollo's lists gained from the daemon. */
 interface Arrival {
@@ -64,7 +63,7 @@ export class Arrivals {
   }
 
   #valueOf({ id, field }: Arrival): unknown {
-    return this.store.record(id)[field];
+    return this.store.field(id, field);
   }
 }
 
@@ -84,7 +83,7 @@ function withoutLaterCopies(value: unknown, repeated: Set<string>): unknown {
       return id === undefined || !repeated.has(id) || ids.indexOf(id) === index;
     });
   }
-  if (!isObject(value)) return value;
+  if (!isEmbedded(value)) return value;
   const fields = Object.entries(value).map(([name, child]) => [
     name,
     withoutLaterCopies(child, repeated),

@@ -34,6 +34,7 @@ export class Echoes {
   #clock = 0;
   #lastMutation = 0;
   #lastWrite = 0;
+  #lastUndelivered = 0;
 
   constructor(
     private readonly cache: Client,
@@ -69,6 +70,11 @@ export class Echoes {
     return this.#lastWrite > began;
   }
 
+  /** Whether the daemon was unavailable for one of this app's writes since `time`. */
+  hasUndeliveredSince(time: number): boolean {
+    return this.#lastUndelivered > time;
+  }
+
   /** Notes a write. Resolves once its echoes have come. */
   async expect(write: OwnWrite): Promise<void> {
     const { data, began = this.now() } = write;
@@ -77,7 +83,7 @@ export class Echoes {
     if (sent) this.#sent = [sent, ...this.#sent].sort((a, b) => b.began - a.began);
     this.#underWay.add(write);
     await write.written.catch(ignore);
-    await this.flush();
+    if (!(await this.flush())) this.#lastUndelivered = this.now();
     this.#underWay.delete(write);
     if (sent) sent.done = true;
     this.#sent = this.#sent.filter(({ done }, index) => !done || index < REMEMBERED);
@@ -86,10 +92,16 @@ export class Echoes {
   /**
    * Resolves once the changes that the calls so far cause have been reported. One may be reported
    * after the reply to its write, but not after the reply to a call made once that has come.
+   * Resolves to false if the daemon is unavailable.
    */
-  async flush(): Promise<void> {
-    await this.cache.hello().catch(ignore);
-    await this.cache.hello().catch(ignore);
+  async flush(): Promise<boolean> {
+    try {
+      await this.cache.hello();
+      await this.cache.hello();
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   /**

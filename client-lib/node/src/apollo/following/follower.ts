@@ -1,5 +1,5 @@
 import type { Client, WatchEvent } from "../../client.js";
-import type { JsonObject } from "../../json.js";
+import { equal, type JsonObject } from "../../json.js";
 import type { Written } from "../../methods/index.js";
 import { Counts } from "../counts.js";
 import type { Winner } from "../local/merge.js";
@@ -107,7 +107,7 @@ export class Follower {
     if (!query) return;
     if (!this.#known.get(request.key).data) this.#known.update(request.key, { data });
     previews.show(request.key, query, data);
-    if (store.read(query)) return;
+    if (previews.read(request.key, query)) return;
 
     const { generation } = store;
     const showResolved = ({ data: resolved }: LinkResult) => {
@@ -185,6 +185,7 @@ export class Follower {
     if (!isFirstState(event) && !echoes.areExpected) watch.changedByOthersAt = echoes.now();
     if (!this.#storing.has(watch.request.key)) this.#follow(watch, event, "all");
     this.refresher.noteEvent(watch, event, previous);
+    watch.heardAt = echoes.now();
   }
 
   #catchUp(key: string, extent: Extent): void {
@@ -194,12 +195,13 @@ export class Follower {
   }
 
   #follow(watch: Watch, event: WatchEvent, extent: Extent): void {
-    const { store, echoes, policies } = this.services;
+    const { store, previews, echoes, policies } = this.services;
     const { request, queries, firstPageKey, hasFallenBack } = watch;
     const { data, status, cause } = event;
     const query = queries[0]?.query;
     if (!data || !query || !this.#isAllowed(request.key, data)) return;
-    if (firstPageKey === undefined && !store.read(query)) this.showStored(request, data);
+    if (firstPageKey === undefined && !previews.read(request.key, query))
+      this.showStored(request, data);
 
     const { data: before = data, undelivered } = this.#known.get(request.key);
     const missedEvents = isFirstState(event);
@@ -213,7 +215,7 @@ export class Follower {
 
     // Apollo keeps its own layer for this app's optimistic responses.
     const isOwnLayer = cause === "layer" && echoes.areExpected;
-    if (before === data || isOwnLayer || (missedEvents && undelivered)) return;
+    if (equal(before, after) || isOwnLayer || (missedEvents && undelivered)) return;
     if (firstPageKey !== undefined && this.#hasShifted(firstPageKey, before, after)) return;
     const target = firstPageKey === undefined ? query : asLocal(request);
     // After a gap, nobody knows whether the change or Apollo's own value is the later one.
@@ -239,7 +241,8 @@ export class Follower {
   }
 
   #apply(local: LocalQuery, before: JsonObject, after: JsonObject, winner: Winner): void {
-    const { store, echoes } = this.services;
+    const { store, previews, echoes } = this.services;
+    previews.unwritten.flush();
     const document = store.cache.transformForLink(local.query);
     const changes = changesBetween(echoes.absorb(before, after), after, document, store.identify);
     if (changes.length === 0) return;

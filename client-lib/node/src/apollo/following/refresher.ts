@@ -67,7 +67,7 @@ export class Refresher {
     const { echoes, report } = this.services;
     if (event.status === "hit" || watch.firstPageKey !== undefined) {
       watch.isOutdated = false;
-    } else if (OUTDATING_CAUSES.includes(event.cause) && !echoes.mayRemove) {
+    } else if (this.#isOutdatedByOthers(watch, event, previous)) {
       watch.isOutdated = true;
       this.#refreshIfOutdated(watch.request.key);
     } else if (event.cause === "write" && previous?.data && !echoes.areExpected) {
@@ -77,6 +77,15 @@ export class Refresher {
 
   clear(): void {
     this.#answeredOffline.clear();
+  }
+
+  #isOutdatedByOthers(watch: Watch, event: WatchEvent, previous: WatchEvent | undefined): boolean {
+    const { echoes } = this.services;
+    if (echoes.mayRemove) return false;
+    if (event.cause !== "reconnect") return OUTDATING_CAUSES.includes(event.cause);
+    // An app that could not deliver an edit invalidates it, and may have reconnected first.
+    const becameStale = previous?.status === "hit" && event.status === "stale";
+    return becameStale && !echoes.hasUndeliveredSince(watch.heardAt ?? 0);
   }
 
   /**

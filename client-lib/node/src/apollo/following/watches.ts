@@ -13,6 +13,8 @@ export interface Watch {
   firstPageKey?: string;
   stop?: Stop;
   latest?: WatchEvent;
+  /** When the last event was handled, by `Echoes.now`. */
+  heardAt?: number;
   /** When another app last changed the result, by `Echoes.now`. */
   changedByOthersAt?: number;
   /** The graph can no longer answer, so the daemon gives the query's older stored response. */

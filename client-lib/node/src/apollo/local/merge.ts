@@ -5,7 +5,8 @@
  * list of joined pages. So a change is carried over as the difference between two stored values.
  */
 
-import { canonical, equal, isObject, type JsonObject } from "../../json.js";
+import { canonical, type JsonObject } from "../../json.js";
+import { isEmbedded, isSameValue, memberId } from "./values.js";
 
 /** A value before and after a change. Undefined stands for a field that is absent. */
 export interface Difference {
@@ -22,8 +23,8 @@ export function carryOver(
   current: unknown,
   winner: Winner,
 ): unknown {
-  if (same(before, after) || same(after, current)) return current;
-  if (same(before, current)) return after;
+  if (isSameValue(before, after) || isSameValue(after, current)) return current;
+  if (isSameValue(before, current)) return after;
   if (current === undefined) return undefined;
   if (Array.isArray(after) && Array.isArray(current)) {
     return Array.isArray(before) ? mergeLists(before, after, current) : current;
@@ -34,22 +35,6 @@ export function carryOver(
   // A change inside a list or an object means nothing where an error has left null in its place.
   const isInside = [before, after].every((value) => Array.isArray(value) || isEmbedded(value));
   return winner === "change" && !(isInside && current === null) ? after : current;
-}
-
-/** The id that a reference, or an edge, leads to. */
-export function memberId(item: unknown): string | undefined {
-  if (!isObject(item)) return undefined;
-  return typeof item.__ref === "string" ? item.__ref : memberId(item.node);
-}
-
-/** Whether this is an object that has no id, and so lies inside its parent. */
-export function isEmbedded(value: unknown): value is JsonObject {
-  return isObject(value) && !("__ref" in value) && !(value instanceof Date);
-}
-
-/** `equal` passes over the holes in its first list, which pages placed by offset leave. */
-function same(a: unknown, b: unknown): boolean {
-  return equal(a, b) && equal(b, a);
 }
 
 function mergeObjects(before: JsonObject, after: JsonObject, current: JsonObject): JsonObject {

@@ -1,8 +1,12 @@
-import { equal, type JsonObject, objectsIn } from "../../json.js";
+import type { DocumentNode } from "graphql";
+import { type JsonObject, objectsIn } from "../../json.js";
 import { InMemoryCache } from "../core.js";
+import { fieldsIn } from "../documents.js";
 import { intercept } from "../intercept.js";
+import { samplesOf } from "../samples.js";
 import type { Diff, LocalCache, LocalQuery, Records, WriteOptions } from "../shapes.js";
 import { carryOver, type Difference, type Winner } from "./merge.js";
+import { isSameValue, withReferences } from "./values.js";
 
 export const ROOT_QUERY = "ROOT_QUERY";
 
@@ -54,6 +58,22 @@ export class LocalStore {
     return complete && result ? result : undefined;
   }
 
+  /** Whether the app has nothing that could change a result between a write and a read. */
+  readsBackUnchanged(query: DocumentNode, result: JsonObject): boolean {
+    const { policies } = this.cache;
+    if (this.cache.configuresScalars?.()) return false;
+    const types = [policies.rootTypenamesById[ROOT_QUERY] ?? "Query", ...samplesOf(result).keys()];
+    const hasFunction = (field: string) =>
+      types.some(
+        (type) =>
+          policies.getReadFunction(type, field) ?? policies.getMergeFunction(type, field, type),
+      );
+    return !fieldsIn(query).some(({ name, directives = [] }) => {
+      const isLocal = directives.some((directive) => directive.name.value === "client");
+      return isLocal || hasFunction(name.value);
+    });
+  }
+
   /** Writes a result in place of what its fields held, without joining pages. */
   write(options: WriteOptions): void {
     this.#direct.write.call(this.cache, { ...options, overwrite: true });
@@ -90,7 +110,12 @@ export class LocalStore {
   /** Begins to note changes. Returns a function that lists those made since. */
   track(): () => FieldChange[] {
     const before = this.cache.extract();
-    return () => differences(before, this.cache.extract());
+    return () =>
+      differences(before, this.cache.extract()).map((change) => ({
+        ...change,
+        before: this.#withReferences(change.before),
+        after: this.#withReferences(change.after),
+      }));
   }
 
   /** The fields of one object. */
@@ -98,6 +123,11 @@ export class LocalStore {
     const record: JsonObject = {};
     this.#modify(id, (field, value) => (record[field] = value));
     return record;
+  }
+
+  /** One field of one object, with references for all the members of its lists. */
+  field(id: string, name: string): unknown {
+    return this.#withReferences(this.record(id)[name]);
   }
 
   /** Whether the cache has a record of this id. */
@@ -125,10 +155,10 @@ export class LocalStore {
       const values = new Map<string, unknown>();
       for (const [field, value] of Object.entries(record)) {
         const difference = { before: before[id]?.[field], after: value };
-        const merged = carryOver(difference, current[field], winner);
-        values.set(field, merged);
-        if (merged !== current[field])
-          made.push({ id, field, before: current[field], after: merged });
+        const own = this.#withReferences(current[field], after);
+        const merged = carryOver(difference, own, winner);
+        values.set(field, merged === own ? current[field] : merged);
+        if (merged !== own) made.push({ id, field, before: own, after: merged });
       }
       wanted.set(id, values);
     }
@@ -147,6 +177,14 @@ export class LocalStore {
   /** Runs `update`, and then tells the watches of fragments, but not those of queries. */
   batchUnseenByQueries(update: () => void): void {
     this.cache.batch({ update, onWatchUpdated: (watch) => watch.id !== undefined });
+  }
+
+  /** Refers only to objects that the cache has, or that it is about to get from `coming`. */
+  #withReferences(value: unknown, coming: Records = {}): unknown {
+    return withReferences(value, (object) => {
+      const id = this.identify(object);
+      return id !== undefined && (id in coming || this.has(id)) ? id : undefined;
+    });
   }
 
   #modify(id: string, change: (field: string, value: unknown) => unknown): void {
@@ -169,7 +207,7 @@ function differences(before: Records, after: Records): FieldChange[] {
     for (const field of Object.keys({ ...before[id], ...after[id] })) {
       if (id === ROOT_QUERY && field === "__typename") continue;
       const change = { id, field, before: before[id]?.[field], after: after[id]?.[field] };
-      if (!equal(change.before, change.after)) changes.push(change);
+      if (!isSameValue(change.before, change.after)) changes.push(change);
     }
   }
   return changes;

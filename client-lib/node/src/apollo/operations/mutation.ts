@@ -1,6 +1,6 @@
 import type { MutationRequest } from "../../client.js";
 import { IncrementalResponse } from "../incremental.js";
-import { samplesOf } from "../sharing/policies.js";
+import { samplesOf } from "../samples.js";
 import type { LinkResult, Subscription } from "../shapes.js";
 import { type Call, isTurnedDown, type Services, toStore } from "./call.js";
 import { optimisticOf } from "./intent.js";

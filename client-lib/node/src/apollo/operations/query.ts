@@ -148,7 +148,10 @@ export class QueryRun {
         delayed = this.#passMerged(result);
         return;
       }
-      if (whole) this.#record(whole, this.#store(whole));
+      if (whole) {
+        this.#record(whole, this.#store(whole));
+        for (const action of this.#pending?.onStored.splice(0) ?? []) action();
+      }
       if (!holdsParts) this.#pass(result);
       else if (whole) this.#pass(whole);
     };

@@ -43,9 +43,13 @@ export class MutationWrites {
   /** Repeats an `update` function's edits in the daemon. */
   share(edits: Edits, where: { persist: boolean } | { layer: string }): void {
     if (edits.changes.length === 0 && edits.evictions.length === 0) return;
-    const send = () =>
-      new SharedEdits(this.services, edits, { ...where, epoch: this.#epoch }).send();
-    this.add(send, { removes: true });
+    const shared = () => new SharedEdits(this.services, edits, { ...where, epoch: this.#epoch });
+    this.add(() => shared().send(), { removes: true });
+    if ("layer" in where) return;
+    // An older response replaces an edited list in the daemon, so the edit is made again there too.
+    this.services.previews.afterAwaitedResponses(() => {
+      this.add(() => shared().sendListEdits(), { removes: true });
+    });
   }
 
   #waitFor(promise: Promise<unknown>): void {

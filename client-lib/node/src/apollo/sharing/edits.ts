@@ -56,6 +56,12 @@ export class SharedEdits {
     ]);
   }
 
+  /** Sends only the members that joined or left lists, which is safe to do a second time. */
+  async sendListEdits(): Promise<void> {
+    const ofLists = this.edits.changes.filter((change) => listEditOf(change));
+    await Promise.all(ofLists.map((change) => this.#change(change)));
+  }
+
   /** Stores the scalars of an object that the function made, where a shared field links to it. */
   async #create(ownId: string, record: JsonObject): Promise<void> {
     const id = this.#daemonId(ownId);

@@ -1,5 +1,6 @@
 import { equal, isObject, type JsonObject } from "../../json.js";
-import { type Difference, isEmbedded, memberId } from "../local/merge.js";
+import type { Difference } from "../local/merge.js";
+import { isEmbedded, memberId } from "../local/values.js";
 
 /** A change of a list's members, by Apollo's ids. */
 export interface ListEdit {

@@ -1,11 +1,13 @@
-import { BREAK, type DocumentNode, visit } from "graphql";
+import type { DocumentNode } from "graphql";
 import type { Client } from "../../client.js";
 import { CacheError, ignore } from "../../errors.js";
 import { isObject, type JsonObject, parseObject } from "../../json.js";
 import type { Policies } from "../../methods/index.js";
+import { fieldsIn } from "../documents.js";
 import { type CacheConfig, configOf } from "../internals.js";
 import { type LocalStore, ROOT_QUERY } from "../local/store.js";
 import type { Report } from "../request.js";
+import { samplesOf } from "../samples.js";
 
 /** Apollo's `keyFields`. `false` is no id, and undefined is the usual `id` or `_id`. */
 type KeyFields = unknown[] | false | undefined;
@@ -63,14 +65,7 @@ export class SharedPolicies {
   /** Whether the daemon answers some field of a query with all the pages that it has. */
   joinsPagesOf(document: DocumentNode): boolean {
     if (this.#joinedFields.size === 0) return false;
-    let found = false;
-    visit(document, {
-      Field: ({ name }) => {
-        found = this.#joinedFields.has(name.value);
-        return found ? BREAK : undefined;
-      },
-    });
-    return found;
+    return fieldsIn(document).some(({ name }) => this.#joinedFields.has(name.value));
   }
 
   /** The types in `data` whose stored copies a `put` of it would leave as they were. */
@@ -210,18 +205,6 @@ function joinedFieldsOf({ typePolicies = {} }: Policies = {}): Set<string> {
 
 function isPlainSetting(value: unknown): boolean {
   return typeof value === "boolean" || Array.isArray(value);
-}
-
-/** The first object of each type in a result. It runs before the first render, hence no generator. */
-export function samplesOf(
-  data: unknown,
-  samples = new Map<string, JsonObject>(),
-): Map<string, JsonObject> {
-  if (typeof data !== "object" || data === null) return samples;
-  const type = (data as JsonObject).__typename;
-  if (typeof type === "string" && !samples.has(type)) samples.set(type, data as JsonObject);
-  for (const child of Object.values(data)) if (typeof child === "object") samplesOf(child, samples);
-  return samples;
 }
 
 /** The `keyFields` that give an id such as `Book:{"title":"Emma","author":{"name":"Austen"}}`. */

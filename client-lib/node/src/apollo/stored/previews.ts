@@ -6,6 +6,7 @@ import { type FieldChange, type LocalStore, ROOT_QUERY } from "../local/store.js
 import type { Report } from "../request.js";
 import type { Diff, DiffOptions, LocalQuery, Records, WriteOptions } from "../shapes.js";
 import { UnconfirmedFields } from "./unconfirmed.js";
+import { isQueryRead, type StoredResult, UnwrittenResults } from "./unwritten.js";
 
 /** A request whose response Apollo has yet to write. */
 export class PendingRequest {
@@ -17,6 +18,8 @@ export class PendingRequest {
   answered = false;
   /** That response was read from Apollo's own cache, so it must not be merged in again. */
   isFromApollo = false;
+  /** Called once the response has been sent to the daemon. */
+  readonly onStored: (() => void)[] = [];
   /** Called once the response has been written, or the request has ended without one. */
   readonly onEnd: (() => void)[] = [];
 
@@ -37,6 +40,7 @@ export class PendingRequest {
 export class Previews {
   /** Called when what a view should show may have changed. */
   onChange: () => void = () => undefined;
+  readonly unwritten: UnwrittenResults;
   readonly #fields: UnconfirmedFields;
   readonly #pending = new Set<PendingRequest>();
   /** The keys of the requests that the server refused last time. They show no stored data. */
@@ -56,19 +60,23 @@ export class Previews {
     intercept(cache, "write", (write, options) => this.#write(options, () => write(options)));
     intercept(cache, "modify", (modify, options) => this.#edit(() => modify(options)));
     intercept(cache, "evict", (evict, options) => this.#edit(() => evict(options)));
+    this.unwritten = new UnwrittenResults(store, (result) => this.#writeStored(result));
   }
 
   get isEmpty(): boolean {
-    return this.#fields.isEmpty;
+    return this.#fields.isEmpty && this.unwritten.isEmpty;
   }
 
-  /** Puts a stored result into the cache, if that makes the query complete. */
+  /** What the cache, with stored data, has for a query that makes the request `key`. */
+  read(key: string, query: LocalQuery): JsonObject | undefined {
+    return this.unwritten.get(key) ?? this.store.read(query);
+  }
+
+  /** Shows a stored result, if that makes the query complete. */
   show(key: string, query: LocalQuery, data: JsonObject): void {
-    if (this.store.read(query)) return;
-    this.store.batchUnseenByQueries(() => {
-      this.#fields.fill(key, query, data);
-      if (!this.store.read(query)) this.#fields.withdraw(key);
-    });
+    if (this.read(key, query)) return;
+    const result = { key, query, data };
+    if (!this.unwritten.add(result)) this.#writeStored(result);
     this.#justShown.add(key);
     setTimeout(() => this.#justShown.delete(key));
     this.onChange();
@@ -81,7 +89,9 @@ export class Previews {
    */
   awaitedBy(query: LocalQuery): Promise<unknown> | undefined {
     const shown = [...this.#pending].filter(({ key }) => this.#justShown.has(key));
-    if (shown.length === 0 || !this.store.read(query)) return undefined;
+    if (shown.length === 0) return undefined;
+    this.unwritten.flush();
+    if (!this.store.read(query)) return undefined;
     return Promise.all(shown.map(({ onEnd }) => new Promise<void>((done) => onEnd.push(done))));
   }
 
@@ -98,18 +108,21 @@ export class Previews {
     for (const [query] of this.queries.list("active")) {
       wanted.add(this.queries.requestOf(query)?.key);
     }
-    for (const key of this.#fields.keys()) if (!wanted.has(key)) this.#withdraw(key);
+    const shown = [...this.#fields.keys(), ...this.unwritten.keys()];
+    for (const key of shown) if (!wanted.has(key)) this.#withdraw(key);
   }
 
   /** Whether the cache needed stored data to give this result. */
   isUnconfirmed(query: LocalQuery, result: JsonObject): boolean {
     if (this.isEmpty) return false;
     const key = this.queries.requestOf(query)?.key;
-    return (key !== undefined && this.#fields.has(key)) || this.overlaps(query, result);
+    const isOwn = key !== undefined && (this.#fields.has(key) || this.unwritten.get(key));
+    return Boolean(isOwn) || this.overlaps(query, result);
   }
 
   /** Whether the cache holds stored data for some field of this result. */
   overlaps(query: LocalQuery, result: JsonObject): boolean {
+    this.unwritten.flush();
     try {
       return this.#fields.areUsedBy(query, result);
     } catch {
@@ -140,6 +153,7 @@ export class Previews {
   /** Notes that the server has answered without errors. */
   accept({ key }: PendingRequest): void {
     this.#refused.delete(key);
+    this.unwritten.delete(key);
   }
 
   end(pending: PendingRequest): void {
@@ -170,14 +184,33 @@ export class Previews {
     }
   }
 
+  /** Calls `action` after each response that is awaited with stored data on screen is stored. */
+  afterAwaitedResponses(action: () => void): void {
+    if (this.isEmpty) return;
+    for (const pending of this.#pending) if (pending.overtaken) pending.onStored.push(action);
+  }
+
   /** Forgets all, as the cache has been emptied. */
   clear(): void {
     this.#fields.clear();
+    this.unwritten.clear();
     this.#pending.clear();
     this.#refused.clear();
   }
 
+  #writeStored({ key, query, data }: StoredResult): void {
+    try {
+      this.store.batchUnseenByQueries(() => {
+        this.#fields.fill(key, query, data);
+        if (!this.store.read(query)) this.#fields.withdraw(key);
+      });
+    } catch (error) {
+      this.report(error);
+    }
+  }
+
   #withdraw(key: string): void {
+    if (this.unwritten.delete(key)) this.onChange();
     if (!this.#fields.has(key)) return;
     this.store.batchUnseenByQueries(() => this.#fields.withdraw(key));
     this.onChange();
@@ -194,8 +227,7 @@ export class Previews {
   }
 
   #hideStored(options: DiffOptions, diff: Diff): Diff {
-    // Fragments have an id, and only functions that update the cache read past optimistic layers.
-    if (options.id !== undefined || !options.optimistic) return diff;
+    if (!isQueryRead(options)) return diff;
     if (options.callback) this.#scheduleChange();
     if (!diff.complete || !diff.result || !this.isUnconfirmed(options, diff.result)) return diff;
     return { result: null, complete: false, ...(diff.dataState && { dataState: "empty" }) };
@@ -243,7 +275,7 @@ export class Previews {
       for (const edit of edits) {
         const { id, field } = edit;
         if (records[id]?.[field] === undefined) continue;
-        store.set(id, new Map([[field, carryOver(edit, store.record(id)[field], "change")]]));
+        store.set(id, new Map([[field, carryOver(edit, store.field(id, field), "change")]]));
       }
     });
     return written;

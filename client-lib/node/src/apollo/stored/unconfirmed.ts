@@ -1,7 +1,8 @@
 import type { JsonObject } from "../../json.js";
 import { Counts } from "../counts.js";
-import { carryOver, isEmbedded } from "../local/merge.js";
+import { carryOver } from "../local/merge.js";
 import { type LocalStore, ROOT_QUERY } from "../local/store.js";
+import { isEmbedded } from "../local/values.js";
 import type { LocalQuery, Records } from "../shapes.js";
 
 /** A field in Apollo's cache that holds stored data. */

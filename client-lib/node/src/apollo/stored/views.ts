@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../../json.js";
+import { equal, isObject, type JsonObject } from "../../json.js";
 import { Observable } from "../core.js";
 import { intercept } from "../intercept.js";
 import { masked } from "../internals.js";
@@ -11,6 +11,16 @@ interface Services {
   store: LocalStore;
   queries: WatchedQueries;
   previews: Previews;
+}
+
+/** The stored data that a query last showed. */
+interface Shown {
+  data: JsonObject;
+  /** The key of the request that it belongs to. */
+  key: string;
+  generation: number;
+  /** It came straight from the daemon, and not through Apollo's cache. */
+  wasUnwritten: boolean;
 }
 
 /** Lets watched queries show stored data while Apollo has none for them. */
@@ -46,8 +56,7 @@ export class Views {
 class QueryView {
   readonly #listeners = new Map<Subscription, (result: QueryResult) => void>();
   readonly #apolloResult: () => QueryResult;
-  /** The stored data that the query last showed, and for which request. */
-  #shown: { data: JsonObject; key: string; generation: number } | undefined;
+  #shown: Shown | undefined;
   /** The stored data in the last result that subscribers got. */
   #told: JsonObject | undefined;
   /** The last result that Apollo itself gave them. */
@@ -141,9 +150,12 @@ class QueryView {
     // Once it shows something, the query must not go blank because another one was answered first.
     const { generation } = store;
     const wasShowing = last?.key === key && last.generation === generation;
-    const data = store.read(query);
+    const data = previews.read(key, query);
     if (data && (wasShowing || previews.isUnconfirmed(query, data))) {
-      this.#shown = { data, key, generation };
+      // Once written, the same data comes in new objects, which would only cost a render.
+      const isUnchanged = wasShowing && last.wasUnwritten && equal(last.data, data);
+      const wasUnwritten = data === previews.unwritten.get(key);
+      this.#shown = isUnchanged ? last : { data, key, generation, wasUnwritten };
     } else if (wasShowing && result.loading) {
       this.#shown = last;
     }

@@ -32,6 +32,21 @@ describe("one link", () => {
   }
 });
 
+it("of the two links that StrictMode makes, only the one in use calls `onPurge`", async (t) => {
+  const desktop = await Desktop.start(t);
+  let purges = 0;
+  const link = { purgeOnClear: true, onPurge: () => purges++ };
+  const { connection } = desktop.launch({ link });
+  const { client } = desktop.launch({ link, connection });
+  await client.query({ query: ME });
+  await client.clearStore();
+  await desktop.settle();
+  assert.equal(purges, 0);
+  await desktop.connect().purge();
+  await desktop.settle();
+  assert.equal(purges, 1);
+});
+
 describe("two apps that clear their stores on hearing of a purge", () => {
   const REACTIONS = {
     clearStore: (client) => void client.clearStore(),

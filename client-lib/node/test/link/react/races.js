@@ -75,6 +75,16 @@ it("a slow response does not undo another app's changes, even for a moment", asy
   assert.deepEqual([frameCounts(), reader.list.result.networkStatus], [before, 7]);
 });
 
+it("an app fetches what was invalidated before it could reconnect", async (t) => {
+  const desktop = await Desktop.start(t);
+  const { list } = await showing(desktop);
+  desktop.library.add("Kindred");
+  await desktop.daemon.elsewhere(async () => {
+    await desktop.connect().invalidate({ fieldName: "books" });
+  });
+  await desktop.expect(list, `${ALL} Kindred`);
+});
+
 describe("pages that the daemon joins too stay as each app loaded them", () => {
   const LISTS = {
     offsetLimit: ["shelf", offsetLimitPagination, SHELF, { offset: 2 }, ""],

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { gql } from "@apollo/client/core/index.js";
 import { offsetLimitPagination, relayStylePagination } from "@apollo/client/utilities/index.js";
+import { until } from "../../support/until.js";
 import { Desktop } from "./support/desktop.js";
 import * as api from "./support/library.js";
 
@@ -51,6 +52,13 @@ describe("other apps, and the next start, see what an `update` function", () => 
         return mutations.add(client, "Kindred", { update });
       },
       `Kindred ${ALL}`,
+    ],
+    "appends as an object, and not as a reference": [
+      (client) => {
+        const update = modifyBooks((books, _, { add }) => [...books, add]);
+        return mutations.add(client, "Kindred", { update });
+      },
+      `${ALL} Kindred`,
     ],
     "puts in the middle": [
       (client) => {
@@ -155,6 +163,17 @@ describe("other apps, and the next start, see what an `update` function", () => 
     await desktop.expect(list, `${ALL} Kindred`);
     assert.deepEqual(writer.sent, ["Titles", "Add", "Titles"]);
   });
+});
+
+it("a value that a merge function parses follows another app", async (t) => {
+  const title = { merge: (_, text) => new URL(`book:${text}`) };
+  const desktop = await Desktop.start(t);
+  const list = desktop
+    .launch({ cache: { typePolicies: { Book: { fields: { title } } } } })
+    .query(TITLES);
+  await desktop.settle();
+  await mutations.retitle(desktop.launch().client, "1", "Persuasion");
+  await until(() => assert.equal(list.result.data.books[0].title.href, "book:Persuasion"));
 });
 
 describe("other apps do not see", () => {

@@ -200,6 +200,32 @@ describe("stored data shows until the answer comes", () => {
   });
 });
 
+describe("the first screen's stored data", () => {
+  it("is never normalized if the response comes before anything uses the cache", async (t) => {
+    const { desktop, app, release } = await secondStart(t);
+    const written = [];
+    const { writeToStore } = app.client.cache.storeWriter;
+    app.client.cache.storeWriter.writeToStore = function (store, options) {
+      written.push(print(options.result));
+      return writeToStore.call(this, store, options);
+    };
+    const list = app.query(TITLES);
+    await desktop.expect(list, STORED);
+    release();
+    await desktop.expect(list, FRESH);
+    assert.deepEqual(written, [FRESH]);
+  });
+
+  it("is in the cache for a fragment that mounts later, at no cost to the list", async (t) => {
+    const { desktop, app, list } = await showingStored(t);
+    const { data } = list.result;
+    const row = app.mount(() => hooks.useFragment({ fragment: TITLE, from: "Book:4" }));
+    await desktop.expect(row, "Dune");
+    assert.deepEqual(row.frames, ["Dune"]);
+    assert.equal(list.result.data, data);
+  });
+});
+
 describe("a query that mounts because stored data shows", () => {
   const book = (_, { args, toReference }) => toReference({ __typename: "Book", id: args.id });
   const useListAndDetail = () => {
@@ -352,6 +378,12 @@ describe("what the app does to stored data outlasts the first answer", () => {
       await desktop.expect(list, `${start} Solaris${end}`);
       assert.equal(list.frames.length, 4, list.frames.join(" > "));
       assert.equal(app.sent.filter((sent) => sent === "Titles").length, 1);
+      if (!app.sent.some((sent) => sent !== "Titles")) return;
+
+      // What a mutation did is also there at the next start.
+      await desktop.quit(app);
+      desktop.hold();
+      await desktop.expect(desktop.launch().query(TITLES), `${start} Solaris${end}`);
     });
   }
 

@@ -71,7 +71,12 @@ export function historyFor(seed) {
     () => ["fail", oneOf("Book.blurb", "Query.books", "Mutation.add", 503, 401, null, null, null)],
     () => ["relaunch"],
     () => ["relaunch"],
-    () => oneOf(["logOut", word()], ["restartDaemon"], ["relaunch"]),
+    () =>
+      oneOf(
+        ["logOut", word()],
+        ["restartDaemon"],
+        ["withoutDaemon", oneOf(retitle, add, remove)()],
+      ),
   ];
   return Array.from({ length: 24 }, () => oneOf(...makers)());
 }
@@ -213,6 +218,14 @@ export class Player {
 
   restartDaemon() {
     return this.desktop.restartDaemon();
+  }
+
+  async withoutDaemon([name, ...args]) {
+    const { desktop } = this;
+    await desktop.daemon?.kill();
+    await desktop.settle();
+    this[name](...args);
+    await desktop.restartDaemon();
   }
 
   #launch() {

@@ -1,0 +1,16 @@
+import { type DocumentNode, type FieldNode, Kind, type SelectionSetNode } from "graphql";
+
+/** All the fields that a document selects, at any depth and in any fragment. */
+export function fieldsIn({ definitions }: DocumentNode): FieldNode[] {
+  return definitions.flatMap((node) =>
+    "selectionSet" in node ? fieldsUnder(node.selectionSet) : [],
+  );
+}
+
+function fieldsUnder(selectionSet: SelectionSetNode | undefined): FieldNode[] {
+  return (selectionSet?.selections ?? []).flatMap((node) => {
+    if (node.kind === Kind.FRAGMENT_SPREAD) return [];
+    const inner = fieldsUnder(node.selectionSet);
+    return node.kind === Kind.FIELD ? [node, ...inner] : inner;
+  });
+}
