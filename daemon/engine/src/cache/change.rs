@@ -1,18 +1,21 @@
 //! All that one request changes, drafted aside.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use crate::base::Stamp;
 use crate::base::digest::WHOLE;
 use crate::base::store::{Edit, space};
+use crate::base::{Stamp, Text};
 use crate::entry::Entry;
 use crate::graph::{Drafts, Fields, Reach, Record, RecordId, Renewed};
 use crate::operation::Key;
 use crate::tracking::footprint::{Changes, Footprint};
-use crate::tracking::history::Event;
+use crate::tracking::history::{Event, Kind};
 use crate::tracking::invalidation::Rules;
 use crate::tracking::knowledge::Fact;
 use crate::write::{Durability, Report};
+
+const SLOWEST_USUAL_REQUEST: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
 pub(super) struct Change {
@@ -96,6 +99,24 @@ impl Change {
             Durability::Refresh | Durability::Memory => {}
         }
         self.set_unsaved_entry(key, Some(entry));
+    }
+
+    /// Notes that data which counts from `written` is dropped for lack of room or use.
+    ///
+    /// A response that began earlier must not pass for fresh in its place. If one may well be on
+    /// its way, the history names the record. Otherwise it refuses all that began earlier.
+    pub fn forget(&mut self, id: &RecordId, written: Stamp) {
+        if self.stamp.since(written) > SLOWEST_USUAL_REQUEST {
+            self.forgets = self.forgets.max(written);
+            return;
+        }
+        let (object, fields) = match id.space() {
+            space::ROOT => (RecordId::root(), Fields::Exactly(id.name().into())),
+            _ => (id.clone(), Fields::All),
+        };
+        let cause = Text::new_static("a newer value was dropped while the query was under way");
+        let kind = Kind::Invalidated { cause, args: Vec::new() };
+        self.events.push(Event::new(&object, &fields, written, kind));
     }
 
     /// Removes a saved entry.

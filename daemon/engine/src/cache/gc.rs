@@ -222,8 +222,9 @@ impl Cache {
             change.changes.add(id, WHOLE);
             change.evictions.push((id.clone(), Fields::All));
             let tiers = [Some(saved), self.graph.memory.get(id)];
-            for record in tiers.into_iter().flatten().filter(|record| record.exists(now)) {
-                change.forgets = change.forgets.max(record.written());
+            let stored = tiers.into_iter().flatten().filter(|record| record.exists(now));
+            if let Some(written) = stored.map(|record| record.written()).max() {
+                change.forget(id, written);
             }
         }
         self.commit(change, Cause::Evict)

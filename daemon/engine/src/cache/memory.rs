@@ -138,21 +138,25 @@ impl Cache {
 
     fn drop_items(&mut self, items: &[Item], reach: Reach) -> Result<()> {
         let mut drafts = Drafts::new(&self.graph, None, self.timeline.stamp());
-        let (mut keys, mut forgets) = (Vec::new(), Stamp::ZERO);
         for item in items {
-            match item {
-                Item::Entry(key) => keys.push(*key),
-                Item::Record(id) => drafts.edit(id, |draft, _| {
-                    if id.space() != space::VALUE {
-                        forgets = forgets.max(draft.top.written());
-                    }
+            if let Item::Record(id) = item {
+                drafts.edit(id, |draft, _| {
                     drop_from_memory(draft, reach);
                     Ok(())
-                })?,
+                })?;
             }
         }
-        let mut change = Change { forgets, ..drafts.into() };
-        keys.into_iter().for_each(|key| change.set_unsaved_entry(key, None));
+        let mut change = Change::from(drafts);
+        for item in items {
+            match item {
+                Item::Entry(key) => change.set_unsaved_entry(*key, None),
+                Item::Record(id) if id.space() == space::VALUE => {}
+                Item::Record(id) => {
+                    let record = self.graph.memory.get(id);
+                    change.forget(id, record.map_or(Stamp::ZERO, |record| record.written()));
+                }
+            }
+        }
         self.commit(change, Cause::Evict)
     }
 }
@@ -160,6 +164,10 @@ impl Cache {
 /// A saved value that a dropped one had replaced must not show again. It goes from the disk too, or
 /// failing that stays hidden. A saved first page is still true without the later ones.
 fn drop_from_memory(draft: &mut Draft, reach: Reach) {
+    // An object that has come back since its eviction must not drop out of lists again.
+    if draft.exists() {
+        draft.forget_eviction(reach);
+    }
     for field in &Arc::clone(&draft.top).fields {
         let is_fresh = field.notes().invalidation.is_none();
         let still_holds = |saved: &Field| {

@@ -180,6 +180,7 @@ fn new_entry(
         validity: put.lifetime.at_most(data.ttl).starting(options.written, options.received),
         received: options.received,
         has_own_data: data.mapping.has_own_data(),
+        is_undone: report.is_undone,
         diverges: report.diverges || data.is_unfinished,
         operation: operation.document.operation.name.clone(),
         selection: operation.selection(),

@@ -196,7 +196,7 @@ impl Cache {
                     {
                         change.saved.push((id.clone(), Record::empty()));
                         change.changes.add(id, WHOLE);
-                        change.forgets = change.forgets.max(saved.written());
+                        change.forget(id, saved.written());
                         // No entry that the pass has seen holds it, so only a newer one needs the journal.
                         if self.last_entry_put > pass.began {
                             change.replaced.add(id.digest(), WHOLE);
@@ -279,7 +279,9 @@ fn swept(
         return None;
     }
     let expired = record.fields.iter().filter(|field| field.keep_until <= change.stamp);
-    change.forgets = expired.map(|field| field.validity.written).fold(change.forgets, Stamp::max);
+    if let Some(written) = expired.map(|field| field.validity.written).max() {
+        change.forget(id, written);
+    }
     let mut record = record.clone();
     record.sweep(change.stamp);
     *due = if record.is_empty() { *due } else { record.due().min(*due) };

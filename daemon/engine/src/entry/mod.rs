@@ -26,6 +26,8 @@ pub struct Head {
     pub received: Stamp,
     /// It holds something that the graph does not, so the journal cannot vouch for it.
     pub has_own_data: bool,
+    /// Some of it was out of date when it arrived, so only the graph may answer its query.
+    pub is_undone: bool,
     /// The graph may have more to say than the response, even if nothing has changed since.
     pub diverges: bool,
     pub operation: Option<Text>,
@@ -204,6 +206,7 @@ impl Head {
             validity: Validity::default(),
             received: Stamp::ZERO,
             has_own_data: false,
+            is_undone: false,
             diverges: true,
             operation: None,
             selection: key,
@@ -227,6 +230,7 @@ impl Head {
         self.footprint.encode(&mut out);
         out.stamp(self.received);
         out.flag(self.has_own_data);
+        out.flag(self.is_undone);
         out.finish()
     }
 
@@ -236,6 +240,7 @@ impl Head {
             key,
             received: Stamp::ZERO,
             has_own_data: false,
+            is_undone: false,
             stamp: from.stamp()?,
             validity: from.validity()?,
             diverges: from.flag()?,
@@ -246,10 +251,12 @@ impl Head {
             bytes: u32::try_from(from.size()?).ok()? as usize,
             footprint: Footprint::decode(from)?,
         };
-        (head.received, head.has_own_data) = match from.is_at_end() {
-            true => (head.validity.written, false),
-            false => (from.stamp()?, from.flag()?),
-        };
+        head.received = head.validity.written;
+        if !from.is_at_end() {
+            head.received = from.stamp()?;
+            head.has_own_data = from.flag()?;
+            head.is_undone = from.flag()?;
+        }
         Some(head)
     }
 }

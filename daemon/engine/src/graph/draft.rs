@@ -255,10 +255,12 @@ impl Draft {
     /// Notes that an object which has no fields was removed, so that lists drop it `until` then.
     pub fn note_eviction(&mut self, until: Stamp, is_deletion: bool, reach: Reach) {
         let known = self.top.eviction.or(self.base.eviction);
+        // An object is deleted once, however often the cache hears of it.
+        let deleted = known.filter(|known| known.is_deletion).map(|known| known.at);
         let eviction = Some(Eviction {
-            at: if self.in_layer { Stamp::NEVER } else { self.stamp },
+            at: deleted.unwrap_or(if self.in_layer { Stamp::NEVER } else { self.stamp }),
             until: known.map_or(until, |known| known.until.max(until)),
-            is_deletion: is_deletion || known.is_some_and(|known| known.is_deletion),
+            is_deletion: is_deletion || deleted.is_some(),
         });
         if reach == Reach::Disk {
             self.base_mut().eviction = eviction;

@@ -82,27 +82,34 @@ impl Field {
     /// The notes for a value that follows this one, and counts from `written`.
     pub fn notes_for(&self, value: &Value, written: Stamp) -> Option<Box<Notes>> {
         let old = self.notes();
+        let (invalidation, has_ended) = match &old.invalidation {
+            Some(each) if each.at > value.oldest_write(written) => (Some(each.clone()), None),
+            ended => (None, ended.as_ref().map(|each| each.at)),
+        };
         let union = value.union(self.known());
         let is_too_large =
             union.as_ref().is_some_and(|all| all.weight() > value.weight() + MOST_DISPLACED_BYTES);
-        let is_reshaped = is_too_large || self.known().differs_in_shape(value);
-        let still_applies =
-            |invalidation: &&Invalidation| invalidation.at > value.oldest_write(written);
-        Notes {
-            displaced: union.filter(|_| !is_too_large),
-            reshaped: if is_reshaped { written } else { old.reshaped },
-            invalidation: old.invalidation.as_ref().filter(still_applies).cloned(),
-            edited_by: None,
+        let mut notes =
+            Notes { displaced: union, reshaped: old.reshaped, invalidation, edited_by: None };
+        // The new value ends an invalidation, but not for the members that it lacks.
+        if let Some(at) = has_ended.filter(|_| self.known().has_members()) {
+            notes.displaced = None;
+            notes.reshaped = notes.reshaped.max(at);
         }
-        .boxed()
+        if is_too_large {
+            notes.displaced = None;
+        }
+        if is_too_large || self.known().differs_in_shape(value) {
+            notes.reshaped = written;
+        }
+        notes.boxed()
     }
 
     /// This field with what an older write adds to it: the members of unidentified objects that no
     /// newer write has given. With `merges`, the value gains members, and otherwise it only updates
     /// those that it has. Returns `None` if the older write adds nothing.
     pub fn with_older(&self, older: &Value, written: Stamp, merges: bool) -> Option<Self> {
-        let has_members = self.known().any(&|value| matches!(value, Value::Object(_)));
-        if written < self.notes().reshaped || !has_members {
+        if written < self.notes().reshaped || !self.known().has_members() {
             return None;
         }
         let mut field = self.clone();

@@ -183,6 +183,7 @@ impl Pages {
         });
         for held in &self.held {
             out.flag(held.is_full);
+            out.flag(held.is_from_end);
             out.list(held.written.as_slice(), |out, written| out.stamp(*written));
         }
     }
@@ -191,6 +192,7 @@ impl Pages {
         let mut pages = Self::decode_undated(from)?;
         for held in &mut pages.held {
             held.is_full = from.flag()?;
+            held.is_from_end = from.flag()?;
             held.written = from.list(Decoder::stamp)?.pop();
         }
         Some(pages)

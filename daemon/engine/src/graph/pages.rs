@@ -29,6 +29,8 @@ pub struct Held {
     pub is_later: bool,
     /// It had as many items as were asked for, so more may lie beyond it.
     pub is_full: bool,
+    /// It was asked for with `last`, and so counts from the end of the list.
+    pub is_from_end: bool,
     pub start: usize,
     pub len: usize,
     /// Its place in the order, where that is known.

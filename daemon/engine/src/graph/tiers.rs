@@ -226,6 +226,16 @@ impl View<'_> {
         Ok(self.over(id, self.graph.saved(id)?))
     }
 
+    /// Whether a `delete` effect has removed the object after `since`.
+    pub fn is_deleted_since(&self, id: &RecordId, since: Stamp) -> Result<bool> {
+        if self.graph.last_eviction <= since && !self.is_layered(id) {
+            return Ok(false);
+        }
+        let record = self.record(id)?;
+        let eviction = record.eviction.filter(|_| !record.exists(self.now));
+        Ok(eviction.is_some_and(|eviction| eviction.is_deletion && eviction.at > since))
+    }
+
     /// Whether a layer that this reader sees has a say in the record.
     pub fn is_layered(&self, id: &RecordId) -> bool {
         self.graph.layers[..self.layers].iter().any(|layer| layer.get(id).is_some())

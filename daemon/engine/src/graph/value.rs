@@ -1,6 +1,6 @@
 //! What a field holds.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::id::RecordId;
 use super::names::COPY_OF;
@@ -26,6 +26,8 @@ pub enum Value {
 pub struct Paged {
     pub value: Value,
     pub pages: Pages,
+    /// A long list is weighed once.
+    weight: OnceLock<usize>,
 }
 
 /// A field of an unidentified object. Merging mixes writes, so each has times of its own.
@@ -53,7 +55,7 @@ impl Value {
     }
 
     pub fn paged(value: Self, pages: Pages) -> Self {
-        Self::Paged(Arc::new(Paged { value, pages }))
+        Self::Paged(Arc::new(Paged { value, pages, weight: OnceLock::new() }))
     }
 
     /// Reads a store value, where nothing tells a JSON-valued scalar from an unidentified object.
@@ -266,6 +268,11 @@ impl Value {
             || self.members().iter().any(|member| member.value.any(test))
     }
 
+    /// Whether there is an unidentified object in it.
+    pub fn has_members(&self) -> bool {
+        self.any(&|value| matches!(value, Self::Object(_)))
+    }
+
     pub fn each_link<'v>(&'v self, visit: &mut impl FnMut(&'v RecordId)) {
         match self.unpaged() {
             Self::Link(id) => visit(id),
@@ -322,12 +329,12 @@ impl Value {
                 let inner = members.iter().map(|m| text_weight(&m.name) + m.value.weight());
                 ALLOCATION + size_of_val(&**members) + inner.sum::<usize>()
             }
-            Self::Paged(paged) => {
+            Self::Paged(paged) => *paged.weight.get_or_init(|| {
                 let Pages { held, cursors, .. } = &paged.pages;
                 let texts = cursors.iter().flatten().map(text_weight).sum::<usize>();
                 let pages = size_of_val(&**held) + size_of_val(&**cursors) + texts;
                 size_of::<Paged>() + paged.value.weight() + pages
-            }
+            }),
             Self::Gap => 0,
         }
     }

@@ -62,7 +62,17 @@ impl PageRequest {
 
     /// Whether `value` was made from this page, among others.
     pub fn is_in(&self, value: &Value) -> bool {
-        value.pages().map_or(!self.is_later, |pages| self.copy_in(pages).is_some())
+        // The first items of a list are no answer for its last. An undated page may be either.
+        let is_same_end = |held: &Held| {
+            self.size().is_none()
+                || held.written.is_none()
+                || held.is_from_end == self.is_from_end()
+        };
+        value.pages().map_or(!self.is_later, |pages| self.copy_in(pages).is_some_and(is_same_end))
+    }
+
+    fn is_from_end(&self) -> bool {
+        self.last.is_some() && self.first.is_none()
     }
 
     /// Whether this page, which counts from `written`, is an older copy of one that `value` holds.
@@ -102,6 +112,7 @@ impl PageRequest {
             request: self.request,
             is_later: self.is_later,
             is_full: self.size().is_some_and(|size| len >= size),
+            is_from_end: self.is_from_end(),
             start,
             len,
             written: Some(validity.written),

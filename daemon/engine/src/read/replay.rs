@@ -111,6 +111,10 @@ pub fn replay(entry: &Entry, present: Present<'_>, trace: Trace) -> Result<Repla
         Replay { head, present, mapping: &mapping, suspects, invalidated, next: 0, out };
     replay.value(tape.root(), Counterpart::UNKNOWN)?;
     mapping.shared_ids.iter().try_for_each(|id| replay.shared_id(id))?;
+    if head.is_undone {
+        replay
+            .broken(|| "some of it was removed or invalidated after the query was sent".to_owned());
+    }
     Ok(replay.out)
 }
 

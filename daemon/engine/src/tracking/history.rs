@@ -189,7 +189,7 @@ impl Position {
             saved.retain(|event| !event.is_mutation());
         }
         if saved.len() > MOST_EVENTS_IN_A_SLOT {
-            return self.forgetting(stamp);
+            return saved.iter().fold(self, |position, event| position.forgetting(event.at));
         }
         if saved.is_empty() {
             return self;

@@ -123,8 +123,8 @@ impl<'a> Merger<'a> {
     ) -> Value {
         let Incoming::Object(members) = incoming else { return value };
         let absent = members.fields.iter().filter(|(_, value)| value.absence().is_some());
-        let kept: Vec<_> =
-            absent.filter_map(|(field, _)| existing.member(&field.member_name)).cloned().collect();
+        let kept = absent.filter_map(|(field, _)| existing.member(&field.member_name));
+        let kept: Vec<_> = kept.filter(|member| self.still_holds(member)).cloned().collect();
         if kept.is_empty() || existing.typename() != value.typename() {
             return value;
         }
@@ -197,6 +197,11 @@ impl<'a> Merger<'a> {
         })
     }
 
+    /// Whether an old member may be carried into a new value, which would make it look fresh.
+    fn still_holds(&self, member: &Member) -> bool {
+        member.validity.gone > self.drafts.stamp && member.validity.written > self.invalidated
+    }
+
     fn member(&self, of: Option<&Value>, field: &FieldPlan) -> Result<Option<Value>> {
         Ok(match of.map(Value::unpaged) {
             Some(Value::Link(id)) => {
@@ -221,27 +226,19 @@ impl<'a> Merger<'a> {
         if old_type.zip(new_type).is_some_and(|(old, new)| old != new) {
             return Ok(value);
         }
-        let now = self.drafts.stamp;
-        let unexpired =
-            existing.members().iter().filter(|member| member.validity.gone > now).cloned();
+        let kept = existing.members().iter().filter(|member| self.still_holds(member)).cloned();
         Ok(match (existing, &value) {
             (Value::Object(_), Value::Object(members)) => {
-                Value::object(unexpired.chain(members.iter().cloned()))
+                Value::object(kept.chain(members.iter().cloned()))
             }
             (Value::Object(_), Value::Link(id)) => {
-                self.spills.push(Spill {
-                    id: id.clone(),
-                    members: unexpired.collect(),
-                    yields: true,
-                });
+                let members = kept.collect();
+                self.spills.push(Spill { id: id.clone(), members, yields: true });
                 value
             }
             (Value::Link(id), Value::Object(members)) => {
-                self.spills.push(Spill {
-                    id: id.clone(),
-                    members: members.to_vec(),
-                    yields: false,
-                });
+                let members = members.to_vec();
+                self.spills.push(Spill { id: id.clone(), members, yields: false });
                 existing.clone()
             }
             _ => value,

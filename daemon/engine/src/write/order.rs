@@ -5,8 +5,8 @@
 
 use super::incoming::Incoming;
 use super::options::{Options, Origin};
-use crate::base::Stamp;
 use crate::base::digest::hash;
+use crate::base::{Stamp, Text};
 use crate::graph::{Field, Invalidation, RecordId};
 use crate::json::Input;
 use crate::plan::FieldPlan;
@@ -16,6 +16,7 @@ use crate::tracking::history::{Event, Kind};
 /// One write's view of what has happened to one object since its request began.
 pub struct Order<'a> {
     options: &'a Options<'a>,
+    id: &'a RecordId,
     events: Vec<&'a Event>,
 }
 
@@ -30,8 +31,8 @@ pub enum Standing {
 }
 
 impl<'a> Order<'a> {
-    pub fn new(options: &'a Options<'a>, id: &RecordId) -> Self {
-        Self { options, events: options.recent.of(id) }
+    pub fn new(options: &'a Options<'a>, id: &'a RecordId) -> Self {
+        Self { options, id, events: options.recent.of(id) }
     }
 
     pub fn is_uneventful(&self) -> bool {
@@ -61,6 +62,13 @@ impl<'a> Order<'a> {
         removals.max_by_key(|event| event.at).map(|event| &event.kind)
     }
 
+    /// Whether an app or an effect has invalidated the field after the write.
+    pub fn is_invalidated(&self, name: &str, field: &FieldPlan) -> bool {
+        let by_rule = field.invalidated.on(Some(self.id.name()));
+        by_rule.is_some_and(|rule| rule.at > self.options.written)
+            || self.later().any(|event| event.concerns(name) && cause_for(event, field).is_some())
+    }
+
     /// The latest reason why the field is stale in spite of this write.
     pub fn invalidation(
         &self,
@@ -70,10 +78,8 @@ impl<'a> Order<'a> {
     ) -> Option<Invalidation> {
         let written = self.options.written;
         let invalidation = |event: &&Event| match (&event.kind, self.options.origin) {
-            (Kind::Invalidated { cause, args }, _) if event.at > written => {
-                let own = argument_digests(field.args.as_ref().unwrap_or(&Input::Null));
-                let applies = args.iter().all(|arg| own.contains(arg));
-                applies.then(|| Invalidation { at: event.at, cause: cause.clone() })
+            (Kind::Invalidated { .. }, _) if event.at > written => {
+                cause_for(event, field).map(|cause| Invalidation { at: event.at, cause })
             }
             (Kind::Mutated { began, value: other }, Origin::Mutation { .. }) => {
                 let is_in_doubt = *began < written && *other != Some(value.digest());
@@ -88,6 +94,13 @@ impl<'a> Order<'a> {
     fn later(&self) -> impl Iterator<Item = &'a Event> {
         self.events.iter().copied().filter(|event| event.at > self.options.written)
     }
+}
+
+/// The cause of an invalidation, if it applies to a field with these arguments.
+fn cause_for(event: &Event, field: &FieldPlan) -> Option<Text> {
+    let Kind::Invalidated { cause, args } = &event.kind else { return None };
+    let own = argument_digests(field.args.as_ref().unwrap_or(&Input::Null));
+    args.iter().all(|arg| own.contains(arg)).then(|| cause.clone())
 }
 
 fn overlap(at: Stamp) -> Invalidation {

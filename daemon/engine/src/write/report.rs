@@ -9,6 +9,9 @@ use crate::tracking::history::{Event, Kind};
 pub struct Report {
     /// The graph does not simply hold the data: some was joined with other pages, came too late, or is stale.
     pub diverges: bool,
+    /// Some of the data was removed on its way, or invalidated and then overwritten. No field
+    /// remembers that, so the entry must.
+    pub is_undone: bool,
     /// The policies kept some of it off the disk.
     pub is_withheld: bool,
     /// The records into which it merged, or would have if they had held a list. A layer's write is

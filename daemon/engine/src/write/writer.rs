@@ -79,6 +79,9 @@ impl Writer<'_> {
         mut fast_path: Option<&mut FastPath<'_>>,
     ) -> Result<()> {
         let Object { id, members, .. } = *object;
+        if let Origin::Mutation { began } = self.options.origin {
+            self.note_mutation(object, began);
+        }
         // Each root field is a record of its own.
         for fields in members.fields.chunk_by(|_, _| !id.is_root()) {
             if let Some(fast_path) = &mut fast_path
@@ -97,9 +100,7 @@ impl Writer<'_> {
         if let Some(removal) = object.order.removal() {
             self.keep_out_of_lists(drafts, id, *removal == Kind::Deleted)?;
         }
-        if let Origin::Mutation { began } = self.options.origin {
-            self.note_mutation(object, began);
-        }
+
         for (spill, reach) in std::mem::take(&mut self.spills) {
             self.spill(drafts, &spill, reach)?;
         }
@@ -150,8 +151,9 @@ impl Writer<'_> {
             return self.write(draft, drafts, field);
         }
         draft.passed_over |= digest::mask(name);
-        if standing == Standing::Removed {
+        if standing == Standing::Removed || object.order.is_invalidated(name, plan) {
             self.report.diverges = true;
+            self.report.is_undone = true;
             return Ok(());
         }
         // The newer value may be in memory only, over one on disk that is older than this.

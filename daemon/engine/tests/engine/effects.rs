@@ -116,6 +116,10 @@ fn edges_and_their_total_follow() {
     assert_eq!(world.get(&query), Hit(feed(&[2, 1])));
     call(&mut world, "close", 2);
     assert_eq!(world.get(&query), Hit(feed(&[1])));
+    call(&mut world, "delete", 1);
+    assert_eq!(world.get(&query), Hit(feed(&[])));
+    add(&mut world, 1);
+    assert_eq!(world.get(&query), Hit(feed(&[1])));
 }
 
 #[test]

@@ -107,3 +107,45 @@ fn the_history_on_disk_names_nothing() {
     world.evict(Some("User:secret"), None);
     assert!(!world.is_on_disk("secret"));
 }
+
+#[test]
+fn a_collection_makes_stale_only_the_late_responses_that_it_concerns() {
+    let mut world = World::new();
+    let asked = world.cache.stamp();
+    world.rename(1, "new");
+    assert_eq!(world.cache.gc().unwrap().count, 1);
+    world.put_leased(USERS, users(&[2]), asked);
+    world.put_leased(ME, me("old"), asked);
+    assert_eq!(world.get(USERS), Hit(users(&[2])));
+    assert_eq!(world.get(ME), Stale(me("old")));
+}
+
+fn setting(name: &str) -> (String, Value) {
+    let query = format!("{{ me {{ __typename id settings {{ __typename {name} }} }} }}");
+    let settings = json!({"__typename": "Settings", name: 1});
+    (query, json!({"me": {"__typename": "User", "id": 1, "settings": settings}}))
+}
+
+#[test]
+fn a_late_entry_is_not_served_because_another_query_has_brought_its_object_back() {
+    let ((late, data), (other, other_data)) = (setting("a"), setting("b"));
+    let mut world = World::new();
+    let asked = world.cache.stamp();
+    world.evict(Some("User:1"), None);
+    world.put(&other, other_data);
+    world.put_leased(&late, data, asked);
+    assert_eq!(world.get(&late), Miss);
+}
+
+#[test]
+fn fetching_one_member_of_a_stale_object_leaves_the_others_stale() {
+    for merges in [false, true] {
+        let ((old, data), (new, new_data)) = (setting("a"), setting("b"));
+        let mut world = World::with(json!({"mergeUnidentified": merges}));
+        world.put(&old, data.clone());
+        world.put_errors(RENAME, json!({"rename": user(1, "Bo")}), json!([{"message": "no"}]));
+        world.put(&new, new_data.clone());
+        assert_eq!(world.get(&old), Stale(data));
+        assert_eq!(world.get(&new), Hit(new_data));
+    }
+}

@@ -249,3 +249,12 @@ fn an_evicted_node_takes_its_edge_along() {
         assert_eq!(world.get(query), Hit(edges(&[2])));
     }
 }
+
+#[test]
+fn the_first_items_do_not_answer_for_the_last() {
+    let mut world = with_field(json!({"merge": "relay"}));
+    world.put(&edges("first: 2"), connection(0..2));
+    assert_eq!(world.get(&edges("last: 2")), Miss);
+    world.put(&edges("last: 2"), connection(8..10));
+    assert_eq!(world.get(&edges("first: 2")), Stale(connection(0..2)));
+}

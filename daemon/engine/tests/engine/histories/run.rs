@@ -7,7 +7,7 @@ use fastrand::Rng;
 use gqlcache_engine::*;
 use serde_json::{Value, json};
 
-use super::server::{self, Request, Server, USERS};
+use super::server::{Request, Server, USERS};
 use super::told::{DELETED, Memory, Telling, Told, facts};
 use crate::world::{Seen, World};
 
@@ -31,6 +31,7 @@ pub enum Step {
     Get(Request),
     Gc,
     DropLoaded,
+    DropMemoryOnly,
     Purge,
     Kill,
 }
@@ -88,15 +89,15 @@ impl Step {
             89..91 => Self::Invalidate(id),
             91..95 => Self::Get(query),
             95 => [Self::Gc, Self::Purge][rng.usize(..2)],
-            96 => Self::DropLoaded,
+            96 => [Self::DropLoaded, Self::DropMemoryOnly][rng.usize(..2)],
             _ => Self::Kill,
         }
     }
 }
 
-pub fn run(steps: &[Step]) -> Result<(), String> {
+pub fn run(policies: &Value, steps: &[Step]) -> Result<(), String> {
     let mut history = History {
-        world: World::with(server::policies()),
+        world: World::with(policies.clone()),
         server: Server::default(),
         told: Told::default(),
         in_flight: Vec::new(),
@@ -163,6 +164,10 @@ impl History {
             Step::DropLoaded => [Part::Objects, Part::Results]
                 .into_iter()
                 .for_each(|part| self.world.cache.shrink(part, 0)),
+            Step::DropMemoryOnly => {
+                self.world.cache.shrink(Part::MemoryOnly, 0);
+                self.disturbed = self.now;
+            }
             Step::Purge => {
                 self.world.disk.0.lock().unwrap().keys.clear();
                 self.world.cache.reset(Cause::Purge);
@@ -215,9 +220,12 @@ impl History {
             app: "test",
         };
         if self.world.cache.put_with(&put, &options).unwrap().unsaved == Some(Unsaved::Superseded) {
-            // Only a purge, or a collection that has dropped something newer, may refuse it.
-            let may_refuse = sent == 0 || self.disturbed > sent;
-            return if may_refuse { Ok(()) } else { Err(format!("{request:?} was refused")) };
+            let is_from_before_a_purge = sent == 0;
+            return if is_from_before_a_purge {
+                Ok(())
+            } else {
+                Err(format!("{request:?} was refused"))
+            };
         }
         self.tell(request, sent, &data, failure);
 
@@ -243,6 +251,8 @@ impl History {
         let memory =
             if matches!(request, Request::Page { .. }) { Memory::Only } else { Memory::OnDisk };
         let told = |value| Telling { at, value: Some(value), by_mutation, memory };
+        let mut stated = facts(data);
+        stated.retain(|((_, name), _)| failure == Failure::None || name != "mail");
         match (request, failure) {
             (Request::User(_), Failure::Pathless) => return,
             (Request::User(id), Failure::Forbidden) => self.doubt(id, &["mail"], at),
@@ -252,7 +262,7 @@ impl History {
             {
                 // A deletion that a kill has lost may let it through.
                 let perhaps = |value| Telling { memory: Memory::PerhapsLost, ..told(value) };
-                return facts(data)
+                return stated
                     .into_iter()
                     .for_each(|(fact, value)| self.told.tell(fact, perhaps(value)));
             }
@@ -263,10 +273,7 @@ impl History {
             }
             _ => {}
         }
-        for (fact, value) in facts(data)
-            .into_iter()
-            .filter(|((_, name), _)| failure == Failure::None || name != "mail")
-        {
+        for (fact, value) in stated {
             let is_contested = by_mutation
                 && FIELDS.contains(&fact.1.as_str())
                 && self.told.is_contested(&fact, &value, sent);
@@ -301,6 +308,8 @@ impl History {
         self.hear_watches()?;
         let seen = self.world.get(&query.text());
         self.check(query, &seen)?;
+        let from_graph = self.world.get(&query.text_with_no_entry());
+        self.check(query, &from_graph)?;
         match self.watches.values().find(|(watched, _)| *watched == query) {
             Some((_, watched)) if *watched != seen => {
                 Err(format!("{query:?} is {seen:?}, and its watch {watched:?}"))

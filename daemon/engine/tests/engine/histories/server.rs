@@ -33,8 +33,8 @@ pub struct Server {
     unlisted: Vec<u8>,
 }
 
-pub fn policies() -> Value {
-    json!({"typePolicies": {
+pub fn policies(merges_unidentified: bool) -> Value {
+    json!({"mergeUnidentified": merges_unidentified, "typePolicies": {
         "Query": {"fields": {"feed": {"merge": "offsetLimit"}}},
         "Mutation": {"fields": {
             "add": {"effects": [{"append": "result", "to": "Query.users"}]},
@@ -60,6 +60,11 @@ impl Request {
 
     pub fn is_query(self) -> bool {
         !matches!(self, Self::Rename(_) | Self::Add(_) | Self::Remove(_) | Self::Delete(_))
+    }
+
+    /// The same query under a name that is never put.
+    pub fn text_with_no_entry(self) -> String {
+        format!("query Other {}", self.text().trim_start_matches("query"))
     }
 
     pub fn text(self) -> String {

@@ -1,17 +1,18 @@
 //! Answering a selection from the graph.
 
+mod lists;
+
 use std::sync::Arc;
 
 use super::trace::{ProblemKind, Trace};
 use crate::base::digest::{self, WHOLE};
 use crate::base::{Error, Result, Stamp, TYPENAME, Text, Validity, limits};
 use crate::document::ast::OperationKind;
-use crate::graph::names::{COPY_OF, split_suffix};
+use crate::graph::names::COPY_OF;
 use crate::graph::{Record, RecordId, Value, View};
 use crate::json::{self, Input};
-use crate::pages::{relay, window};
 use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
-use crate::policies::{FieldPolicy, Merge, dotted};
+use crate::policies::dotted;
 use crate::tracking::footprint::KNOWLEDGE;
 
 /// What the graph holds of a selection.
@@ -220,6 +221,11 @@ impl Reader<'_> {
             stored.into_iter().for_each(|stored| self.trace.check_field(stored));
         }
 
+        if let (Holder::Unidentified(connection), "totalCount") = (holder, field.name.as_str())
+            && let Some(total) = self.total_without_deleted(connection, value, validity.written)?
+        {
+            return self.emit(field, &total);
+        }
         if field.page.is_none() {
             return self.emit(field, value.unpaged());
         }
@@ -266,79 +272,6 @@ impl Reader<'_> {
         }
         let policy = self.planner.policies.of(Some(&redirect.typename));
         names::identify(&redirect.typename, policy, |path| keys.at(path)).map(|(id, _)| id)
-    }
-
-    /// What a field whose pages share a store name shows, if it holds the page asked for.
-    fn page(&mut self, field: &FieldPlan, value: &Value) -> Result<Option<Value>> {
-        let (Some(page), Some(policy)) = (&field.page, &field.policy) else { return Ok(None) };
-        if policy.window {
-            let Some(cut) = window::cut(page, policy, &self.closed_up(policy, value)?) else {
-                return Ok(None);
-            };
-            return self.without_lost_edges(field, &cut).map(Some);
-        }
-        if self.is_strict() && !page.is_in(value) {
-            return Ok(None);
-        }
-        self.without_lost_edges(field, value).map(Some)
-    }
-
-    /// An `offsetLimit` list without its evicted members, which the server's offsets leave out too.
-    fn closed_up(&mut self, policy: &FieldPolicy, value: &Value) -> Result<Value> {
-        let applies = self.is_strict() && policy.merge == Some(Merge::OffsetLimit);
-        let (Some(pages), Some(items), true) =
-            (value.pages(), value.at(&policy.list).and_then(Value::items), applies)
-        else {
-            return Ok(value.clone());
-        };
-        let links =
-            items.iter().enumerate().rev().filter_map(|(at, item)| Some((at, item.link()?)));
-        let (mut pages, mut kept) = (pages.clone(), items.to_vec());
-        let may_be_evicted = pages.oldest_write() <= Some(self.view.graph.last_eviction);
-        for (at, id) in links {
-            self.trace.footprint.add(id.digest(), digest::mask(TYPENAME));
-            if may_be_evicted && self.view.record(id)?.is_evicted(self.view.now) {
-                kept.remove(at);
-                pages.remove_item(at);
-            }
-        }
-        Ok(Value::paged(value.with_at(&policy.list, Value::List(kept.into())), pages))
-    }
-
-    fn without_lost_edges(&mut self, field: &FieldPlan, value: &Value) -> Result<Value> {
-        let Some(policy) =
-            field.policy.as_ref().filter(|policy| policy.merge == Some(Merge::Relay))
-        else {
-            return Ok(value.unpaged().clone());
-        };
-        self.preload(value)?;
-        relay::present(value, &policy.list, |edge| match self.node_of(edge)? {
-            Some(node) => self.is_listed(&node),
-            None => Ok(self.is_strict()),
-        })
-    }
-
-    fn node_of(&mut self, edge: &Value) -> Result<Option<Value>> {
-        let Value::Link(id) = edge else { return Ok(edge.get("node").cloned()) };
-        let record = self.view.record(id)?;
-        let node = record.live(self.view.now).find(|field| split_suffix(&field.name).0 == "node");
-        self.trace.footprint.add(id.digest(), digest::mask(node.map_or("node", |node| &node.name)));
-        Ok(node.map(|node| node.value.clone()))
-    }
-
-    /// Whether an item is an edge whose node was evicted, and so drops out of its list.
-    fn is_lost_edge(&mut self, field: &FieldPlan, item: &Value) -> Result<bool> {
-        let is_edge = field.name == "edges"
-            || match item {
-                Value::Link(id) => id.typename().ends_with("Edge"),
-                _ => {
-                    item.get("node").and(item.typename()).is_some_and(|name| name.ends_with("Edge"))
-                }
-            };
-        if !is_edge || !self.is_strict() {
-            return Ok(false);
-        }
-        self.node_of(item)?.map_or(Ok(false), |node| Ok(!self.is_listed(&node)?))
     }
 
     fn emit(&mut self, field: &FieldPlan, value: &Value) -> Result<()> {
@@ -395,25 +328,6 @@ impl Reader<'_> {
         }
         self.out.push(']');
         Ok(())
-    }
-
-    /// An evicted object drops out of lists. For Apollo's methods, so does any that is not stored.
-    fn is_listed(&mut self, item: &Value) -> Result<bool> {
-        let Value::Link(id) = item else { return Ok(!item.is_gap()) };
-        let record = self.view.record(id)?;
-        if id.is_root() || record.exists(self.view.now) {
-            self.trace.footprint.add(id.digest(), digest::mask(TYPENAME));
-            return Ok(true);
-        }
-        self.trace.footprint.add(id.digest(), WHOLE);
-        let is_unknown = self.planner.mode == Mode::Apollo && record.fields.is_empty();
-        Ok(!is_unknown && !record.is_evicted(self.view.now))
-    }
-
-    fn preload(&self, value: &Value) -> Result<()> {
-        let mut links = Vec::new();
-        value.each_link(&mut |id| links.push(id));
-        self.view.graph.preload(links.into_iter())
     }
 
     fn miss(&mut self, kind: ProblemKind, detail: impl FnOnce() -> String) {
