@@ -146,6 +146,7 @@ impl Cache {
         }
         let cause = if report.removed.is_empty() { Cause::Write } else { Cause::Evict };
         let mut change = change.reported(report, reach);
+        change.saves_events |= options.durability == Durability::Disk && !change.events.is_empty();
         for Task { name, job } in tasks {
             if let Job::Invalidate(selector) = job {
                 self.draft_rule(&mut change, selector, name, reach);

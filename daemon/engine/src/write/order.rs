@@ -55,11 +55,11 @@ impl<'a> Order<'a> {
         }
     }
 
-    /// How the whole object was removed after the write, if it was.
+    /// How the whole object was removed after the write, if that is the last that is known of it.
     pub fn removal(&self) -> Option<&Kind> {
-        let removals =
-            self.later().filter(|event| event.is_removal() && event.is_of_whole_object());
-        removals.max_by_key(|event| event.at).map(|event| &event.kind)
+        let last =
+            self.later().filter(|event| event.is_of_whole_object()).max_by_key(|event| event.at);
+        last.filter(|event| event.is_removal()).map(|event| &event.kind)
     }
 
     /// Whether an app or an effect has invalidated the field after the write.

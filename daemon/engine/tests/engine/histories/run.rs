@@ -166,7 +166,7 @@ impl History {
                 .for_each(|part| self.world.cache.shrink(part, 0)),
             Step::DropMemoryOnly => {
                 self.world.cache.shrink(Part::MemoryOnly, 0);
-                self.disturbed = self.now;
+                (self.disturbed, self.has_invalidated) = (self.now, true);
             }
             Step::Purge => {
                 self.world.disk.0.lock().unwrap().keys.clear();
@@ -232,12 +232,19 @@ impl History {
         let is_latest = facts(&data).iter().all(|(fact, value)| {
             self.told.latest(fact).is_some_and(|told| told.value.as_ref() == Some(value))
         });
-        let has_stale_pages = self.has_invalidated && matches!(request, Request::Page { .. });
+        // Some responses share a value with others, and are no fresher than those.
+        let is_shared = match request {
+            Request::Page { .. } => true,
+            Request::Setting(id, _) => {
+                self.told.latest(&(id, "settings".into())).is_some_and(|told| told.at > sent)
+            }
+            _ => false,
+        };
         let must_hit = request.is_query()
             && failure == Failure::None
             && is_latest
             && self.disturbed < sent
-            && !has_stale_pages;
+            && !(is_shared && self.has_invalidated);
         match must_hit.then(|| self.get(request)).transpose()? {
             None | Some(Seen::Hit(_)) => Ok(()),
             Some(seen) => Err(format!("{request:?} is {seen:?} right after its put")),
