@@ -1,11 +1,16 @@
 //! The primitives of the disk format: LEB128 numbers, length-prefixed text, and stamps.
 //!
 //! The fields of a record mostly share a handful of stamps, so a stamp is spelled out once and
-//! then referred to by its position.
+//! then referred to by its position. A long list has new stamps for each page, so the table of
+//! them starts again when it is full.
 
 use crate::base::time::{Stamp, Validity};
 
 const REMEMBERED_STAMPS: usize = 32;
+/// In place of a position, which counts from 1: the stamp is spelled out.
+const NEW_STAMP: usize = 0;
+/// The same, and it is the first of a new table.
+const NEW_TABLE: usize = REMEMBERED_STAMPS + 1;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -68,15 +73,16 @@ impl Encoder {
 
     #[inline]
     pub fn stamp(&mut self, stamp: Stamp) {
-        if let Some(position) = self.stamps[..self.known].iter().position(|known| *known == stamp) {
+        if let Some(position) = self.stamps[..self.known].iter().rposition(|known| *known == stamp)
+        {
             return self.size(position + 1);
         }
-        self.size(0);
+        let is_full = self.known == REMEMBERED_STAMPS;
+        self.size(if is_full { NEW_TABLE } else { NEW_STAMP });
         self.number(stamp.0);
-        if self.known < REMEMBERED_STAMPS {
-            self.stamps[self.known] = stamp;
-            self.known += 1;
-        }
+        self.known %= REMEMBERED_STAMPS;
+        self.stamps[self.known] = stamp;
+        self.known += 1;
     }
 
     pub fn validity(&mut self, validity: Validity) {
@@ -151,8 +157,10 @@ impl<'a> Decoder<'a> {
     }
 
     pub fn stamp(&mut self) -> Option<Stamp> {
-        if let Some(position) = self.size()?.checked_sub(1) {
-            return self.stamps[..self.known].get(position).copied();
+        match self.size()? {
+            NEW_STAMP => {}
+            NEW_TABLE => self.known = 0,
+            position => return self.stamps[..self.known].get(position - 1).copied(),
         }
         let stamp = Stamp(self.number()?);
         if self.known < REMEMBERED_STAMPS {
@@ -164,5 +172,20 @@ impl<'a> Decoder<'a> {
 
     pub fn validity(&mut self) -> Option<Validity> {
         Some(Validity { written: self.stamp()?, expires: self.stamp()?, gone: self.stamp()? })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stamps_read_back_however_many_there_are() {
+        let stamps: Vec<_> = (0..500).map(|n| Stamp(1 << 40 | (n / 5))).collect();
+        let mut out = Encoder::default();
+        out.list(&stamps, |out, stamp| out.stamp(*stamp));
+        let bytes = out.finish();
+        assert!(bytes.len() < 3 * stamps.len());
+        assert_eq!(Decoder::new(&bytes).list(Decoder::stamp), Some(stamps));
     }
 }

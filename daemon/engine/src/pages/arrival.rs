@@ -60,16 +60,14 @@ impl Arrival<'_> {
         }
         let newer = self.newer_pages(pages);
         let is_newer = |at: usize| newer.iter().any(|range| range.contains(&(pages.base + at)));
-        let ids = |within: &dyn Fn(usize) -> bool| -> HashSet<&RecordId> {
-            members
-                .iter()
-                .enumerate()
-                .filter(|(at, _)| within(*at))
-                .flat_map(|(_, id)| id)
-                .collect()
-        };
-        let in_page = ids(&|at| page.contains(&at));
-        let in_newer_pages = ids(&|at| !page.contains(&at) && is_newer(at));
+        let in_page: HashSet<_> =
+            members.iter().take(page.end).skip(page.start).flatten().collect();
+        let newer_places =
+            newer.iter().cloned().flatten().filter_map(|at| at.checked_sub(pages.base));
+        let in_newer_pages: HashSet<_> = newer_places
+            .filter(|at| !page.contains(at))
+            .filter_map(|at| members.get(at)?.as_ref())
+            .collect();
         let is_second_copy = |at: &usize| {
             members[*at].as_ref().is_some_and(|id| match page.contains(at) {
                 true => in_newer_pages.contains(id),

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::arrival::{Arrival, Source};
-use super::rows::{END, LISTS, PAGE_INFO, Row, START, cursor_member, lists, rows, says_no_more};
+use super::rows::{
+    END, LISTS, PAGE_INFO, Row, START, cursor_member, lists, rows, says_no_more, whole_lists,
+};
 use super::window;
 use crate::base::{Result, Text, Validity};
 use crate::graph::{Member, Pages, RecordId, Value};
@@ -21,7 +23,7 @@ pub(super) fn merge(
 
     let mut rows = rows(old, &pages.cursors, &|edge| cursor_of(arrival, edge));
     // `edges` and `nodes` must stay in step, so only a list that every page has can be kept.
-    if has_list && lists(new, &rows).next().is_none() {
+    if has_list && whole_lists(new, &rows).next().is_none() {
         rows.clear();
         *pages = Pages::default();
     }
@@ -149,8 +151,11 @@ fn splice(
     rows.splice(replaced, arrived);
 
     let node = |row: &Row| -> Option<RecordId> {
-        let [edge, node] = &row.values;
-        node.clone().or_else(|| arrival.of_edge(edge.as_ref()?, "node"))?.link().cloned()
+        match &row.values {
+            [_, Some(node)] => node.link().cloned(),
+            [Some(edge @ Value::Link(_)), _] => arrival.of_edge(edge, "node")?.link().cloned(),
+            [edge, _] => edge.as_ref()?.get("node")?.link().cloned(),
+        }
     };
     let nodes: Vec<_> = rows.iter().map(node).collect();
     for at in arrival.second_copies(pages, &nodes, page.clone()) {

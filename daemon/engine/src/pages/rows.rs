@@ -35,12 +35,22 @@ pub fn rows(
     (0..lists[0].len().max(lists[1].len())).map(row).collect()
 }
 
-/// Those lists of `connection` that all of `rows` have a value for, made of those values.
-pub fn lists(connection: &Value, rows: &[Row]) -> impl Iterator<Item = Member> {
+/// Those lists of `connection` that all of `rows` have a value for, each with its place in a row.
+pub fn whole_lists<'c>(
+    connection: &'c Value,
+    rows: &[Row],
+) -> impl Iterator<Item = (usize, &'c Member)> {
     LISTS.iter().enumerate().filter_map(move |(list, name)| {
         let member = connection.member(name).filter(|member| member.value.items().is_some())?;
-        let items = rows.iter().map(|row| row.values[list].clone()).collect::<Option<_>>()?;
-        Some(Member { value: Value::List(items), ..member.clone() })
+        rows.iter().all(|row| row.values[list].is_some()).then_some((list, member))
+    })
+}
+
+/// The [`whole_lists`], made of the values of `rows`.
+pub fn lists(connection: &Value, rows: &[Row]) -> impl Iterator<Item = Member> {
+    whole_lists(connection, rows).map(|(list, member)| {
+        let items = rows.iter().map(|row| row.values[list].clone().unwrap_or(Value::Gap));
+        Member { value: Value::List(items.collect()), ..member.clone() }
     })
 }
 
