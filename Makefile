@@ -39,10 +39,10 @@ test-systemd: ## Try the Debian package in a virtual machine, through a power cu
 test-windows: ## Cross-build for Windows, and run the end-to-end tests under Wine
 	@tests/windows/run
 
-soak: build ## Run the service's tests at full length, and measure its memory
+soak: build ## Run the service's and the queue's tests at full length, and measure memory
 	@scripts/setup.sh test
 	GQLCACHE_SOAK=1 GQLCACHED="$$(realpath "$(TARGET)/release/gqlcached")" GQLCACHE="$$(realpath "$(TARGET)/release/gqlcache")" \
-		cargo test --locked -p gqlcache-tests --test service -- --include-ignored --nocapture
+		cargo test --locked -p gqlcache-tests --test service --test offline -- --include-ignored --nocapture
 
 fuzz: ## Fuzz the frame decoder and the document compiler (FUZZ_SECONDS each)
 	@scripts/fuzz.sh
