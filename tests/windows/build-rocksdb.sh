@@ -35,5 +35,5 @@ for part in "$out"/part*.cc; do
   x86_64-w64-mingw32-g++-posix "${flags[@]}" -c "$part" -o "$out/unfinished.o"
   mv "$out/unfinished.o" "${part%.cc}.o"
 done
-# MinGW's own archiver and linker take many minutes over objects with this many sections.
+# MinGW's own archiver takes many minutes over objects with this many sections.
 llvm-ar rcs "$out/librocksdb.a" "$out"/part*.o
