@@ -12,6 +12,7 @@ import { MutationRun } from "./operations/mutation.js";
 import { QueryRun } from "./operations/query.js";
 import { MutationQueue } from "./operations/queue.js";
 import { refresh } from "./operations/refresh.js";
+import { runUncached } from "./operations/uncached.js";
 import { type LinkOptions, optionsFor } from "./options.js";
 import { type Report, type Request, requestOf } from "./request.js";
 import { SharedPolicies } from "./sharing/policies.js";
@@ -104,12 +105,14 @@ export class Attachment {
     const request = options.skip ? undefined : this.#requestOf(operation);
     const type = getOperationAST(operation.query)?.operation;
     const isQueued = options.queue === true && type === OperationTypeNode.MUTATION;
-    if (!request || (this.#isNoCache(request, intent) && !isQueued)) {
+    const isQuery = type === OperationTypeNode.QUERY;
+    const isNoCache = request !== undefined && this.#isNoCache(request, intent);
+    if (!request || (isNoCache && !isQuery && !isQueued)) {
       const subscription = send(observer);
       return () => subscription.unsubscribe();
     }
     const call = { request, options, context, intent, send, observer };
-    if (type === OperationTypeNode.QUERY) return this.#runQuery(call);
+    if (isQuery) return isNoCache ? runUncached(this.#services, call) : this.#runQuery(call);
     if (isQueued && this.#queue) {
       this.#queue.add(call, operation.variables);
       // A queued mutation is the user's work, and goes on whether or not anybody listens.

@@ -1,3 +1,13 @@
+/**
+ * The Apollo link. `attachment.ts` ties one Apollo cache to the daemon, with the help of:
+ *
+ * - `operations/`: one query or mutation on its way to the server.
+ * - `following/`: brings other apps' changes into Apollo's cache.
+ * - `stored/`: shows stored results until the server answers.
+ * - `sharing/`: tells the daemon of the app's policies, and of what `update` functions do.
+ * - `local/`: Apollo's own cache and watched queries.
+ */
+
 import { errorReporter } from "../errors.js";
 import { isObject } from "../json.js";
 import { Attachment } from "./attachment.js";

@@ -1,6 +1,6 @@
 /**
- * All that the link knows of Apollo Client's private parts. It replaces none, and each function
- * has an answer for a release that lacks its part.
+ * All that the link knows of Apollo Client's private members. It replaces none, and each function
+ * has an answer for a release that lacks its member.
  */
 
 import type { DocumentNode } from "graphql";

@@ -80,7 +80,7 @@ export class WatchedQueries {
   }
 }
 
-/** Whether a query is content with what a cache holds, so that it is not loading while it has that. */
+/** Whether a cache's answer is enough for a query, so that it is not loading while it has one. */
 export function isCacheFirst(query: WatchedQuery): boolean {
   return policiesOf(query).every((policy) => policy === "cache-first");
 }

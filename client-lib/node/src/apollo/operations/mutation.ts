@@ -81,7 +81,7 @@ export class MutationRun {
     if (!this.subscription) echoes.noteMutation();
     const put = (allowed: boolean) => {
       const written = allowed && this.#request.put(toStore(response, this.call.options));
-      for (const type of allowed ? policies.typesOutOfReach(data) : samplesOf(data).keys()) {
+      for (const type of allowed ? policies.typesWithoutDaemonId(data) : samplesOf(data).keys()) {
         this.#writes.add(() => cache.deliverEdit("invalidate", { type }), { removes: true });
       }
       return written;

@@ -1,11 +1,11 @@
 import type { QueryRequest } from "../../client.js";
 import { isObject } from "../../json.js";
 import type { Answer, Written } from "../../methods/index.js";
-import { isCacheFirst, isFirstLoad } from "../local/queries.js";
 import { IncrementalResponse } from "../incremental.js";
+import { isCacheFirst, isFirstLoad } from "../local/queries.js";
 import { asLocal } from "../request.js";
 import type { LinkResult, Observer, Subscription } from "../shapes.js";
-import type { PendingRequest } from "../stored/previews.js";
+import type { PendingRequest } from "../stored/pending.js";
 import { type Call, isTurnedDown, type Services, toStore } from "./call.js";
 
 /** One query on its way through the link: a lookup, a request, and a `put`. */
@@ -36,18 +36,21 @@ export class QueryRun {
     const otherResponse = watched && previews.awaitedBy(watched);
     const hasAlternative = Boolean(options.cacheFirst || options.offline || otherResponse);
     this.mayEndWithStored = hasAlternative && this.#areAllCacheFirst();
-    const waits = this.mayEndWithStored && options.cacheFirst === true;
+    const waitsForLookup = this.mayEndWithStored && options.cacheFirst === true;
 
     // A further page builds on what is shown, and replaces nothing.
     if (!intent?.page) this.#pending = previews.begin(request.key, () => this.#resend());
     this.#began = echoes.now();
-    this.#request = this.#takePlace(waits ? "onMiss" : "always");
+    this.#request = this.#beginInDaemon(waitsForLookup ? "onMiss" : "always");
     this.#lookup = this.#lookUp().catch(report);
     this.#endFollowing = follower.begin(request, this.#lookup);
-    if (waits) void this.#lookup.then((answer) => this.#answerOrFetch(answer));
-    else if (this.mayEndWithStored && otherResponse)
+    if (waitsForLookup) {
+      void this.#lookup.then((answer) => this.#answerOrFetch(answer));
+    } else if (this.mayEndWithStored && otherResponse) {
       void otherResponse.then(() => this.#readOrFetch());
-    else this.#fetch();
+    } else {
+      this.#fetch();
+    }
   }
 
   /** Nobody listens any more. */
@@ -56,12 +59,12 @@ export class QueryRun {
     this.#end();
   }
 
-  get #isOutlived(): boolean {
+  get #wasCacheCleared(): boolean {
     return this.#generation !== this.services.store.generation;
   }
 
   /** Even a query that will not use the answer needs a lease, for its place in the order. */
-  #takePlace(lease: "onMiss" | "always"): QueryRequest {
+  #beginInDaemon(lease: "onMiss" | "always"): QueryRequest {
     const { request, options } = this.call;
     const lookup = { ...request.operation, maxAgeMs: options.maxAgeMs, optimistic: true };
     return this.services.cache.beginQuery({ ...lookup, lease });
@@ -78,7 +81,8 @@ export class QueryRun {
     if (allowed instanceof Promise) {
       answer = await cache.peek({ ...request.operation, maxAgeMs: options.maxAgeMs });
     }
-    if (!answer.data || !this.#observer || this.#hasResponse || this.#isOutlived) return undefined;
+    if (!answer.data || !this.#observer || this.#hasResponse || this.#wasCacheCleared)
+      return undefined;
     const isFinal = options.cacheFirst && answer.status === "hit" && this.#canEndWithStored();
     if (!isFinal) follower.showStored(request, answer.data);
     return answer;
@@ -112,13 +116,15 @@ export class QueryRun {
     const { queries, follower } = this.services;
     const { request, intent } = this.call;
     const watched = queries.matching(request);
-    const isAsked = intent ? intent.fetchPolicy === "cache-first" && !intent.page : watched.length;
-    return Boolean(isAsked) && watched.every(isCacheFirst) && follower.wantsStored(request);
+    const isSenderCacheFirst = intent
+      ? intent.fetchPolicy === "cache-first" && !intent.page
+      : watched.length > 0;
+    return isSenderCacheFirst && watched.every(isCacheFirst) && follower.wantsStored(request);
   }
 
   /** Asks again, since Apollo joins later queries to a request that is under way. */
   #canEndWithStored(): boolean {
-    if (!this.mayEndWithStored || this.#isOutlived || !this.#areAllCacheFirst()) return false;
+    if (!this.mayEndWithStored || this.#wasCacheCleared || !this.#areAllCacheFirst()) return false;
     return this.services.queries.matching(this.call.request).every((query) => {
       const { loading, networkStatus } = query.getCurrentResult(false);
       return !loading || isFirstLoad(networkStatus);
@@ -139,25 +145,22 @@ export class QueryRun {
     // Apollo would lay each part over the stored result by position, and so mix up objects.
     let holdsParts: boolean | undefined;
     let isWhole = true;
-    let delayed: Promise<void> | undefined;
+    let merging: Promise<void> | undefined;
     const next = (result: LinkResult) => {
+      if (this.#isOutdatedByOthers(result)) {
+        merging = this.#passMerged(result);
+        return;
+      }
       holdsParts ??= result.hasNext === true && this.#overlapsStored(result);
       const whole = incremental.add(result);
       isWhole = whole !== undefined;
-      if (whole === result && this.#isOutdatedByOthers(result)) {
-        delayed = this.#passMerged(result);
-        return;
-      }
-      if (whole) {
-        this.#record(whole, this.#store(whole));
-        for (const action of this.#pending?.onStored.splice(0) ?? []) action();
-      }
+      if (whole) this.#storeAndRecord(whole);
       if (!holdsParts) this.#pass(result);
       else if (whole) this.#pass(whole);
     };
     const complete = () => {
       if (holdsParts && !isWhole) this.#pass(incremental.soFar());
-      if (delayed) void delayed.then(() => this.#end()?.complete());
+      if (merging) void merging.then(() => this.#end()?.complete());
       else this.#end()?.complete();
     };
     try {
@@ -167,10 +170,12 @@ export class QueryRun {
     }
   }
 
-  #isOutdatedByOthers({ errors }: LinkResult): boolean {
+  /** Whether this is a plain, whole response to which the daemon can add other apps' changes. */
+  #isOutdatedByOthers({ errors, hasNext }: LinkResult): boolean {
     const { follower, policies } = this.services;
     const { request, intent } = this.call;
-    if (errors?.length || intent?.page || policies.joinsPagesOf(request.document)) return false;
+    if (errors?.length || hasNext !== undefined) return false;
+    if (intent?.page || policies.joinsPagesOf(request.document)) return false;
     return follower.wasChangedByOthers(request, this.#began);
   }
 
@@ -183,7 +188,7 @@ export class QueryRun {
     this.#hasResponse = true;
     const merged = await follower.mergedResult(this.call.request, this.#store(response));
     const result = merged ? { ...response, data: merged } : response;
-    this.#record(result, this.#written);
+    this.#record(result);
     this.#pass(result);
   }
 
@@ -192,7 +197,7 @@ export class QueryRun {
     this.#network.unsubscribe();
     this.#request.end();
     this.#began = this.services.echoes.now();
-    this.#request = this.#takePlace("always");
+    this.#request = this.#beginInDaemon("always");
     this.#fetch();
   }
 
@@ -200,20 +205,27 @@ export class QueryRun {
     return Boolean(data && this.services.previews.overlaps(asLocal(this.call.request), data));
   }
 
-  #record(response: LinkResult, written: Promise<Written | undefined>): void {
+  #storeAndRecord(response: LinkResult): void {
+    void this.#store(response);
+    this.#record(response);
+    for (const action of this.#pending?.onStored.splice(0) ?? []) action();
+  }
+
+  /** Tells the rest of the link of the response that Apollo is about to get. */
+  #record(response: LinkResult): void {
     const { queries, previews, follower, logout, report } = this.services;
     const { request, intent } = this.call;
-    if (this.#isOutlived) return;
+    if (this.#wasCacheCleared) return;
     if (intent?.page) queries.addPage(intent.page.of, request);
     const hasErrors = Boolean(response.errors?.length);
     if (!hasErrors) logout.answered();
     if (this.#pending && hasErrors) previews.refuse(this.#pending);
     else if (this.#pending) previews.accept(this.#pending);
-    follower.answered(request, response, written, this.#began).catch(report);
+    follower.answered(request, response, this.#written, this.#began).catch(report);
   }
 
   #store(response: LinkResult): Promise<Written | undefined> {
-    if (!this.#isOutlived) this.#written = this.#put(response).catch(this.services.report);
+    if (!this.#wasCacheCleared) this.#written = this.#put(response).catch(this.services.report);
     return this.#written;
   }
 
@@ -245,8 +257,8 @@ export class QueryRun {
     // With no network the failure comes first, and that is when the stored result matters most.
     void this.#lookup.then((answer) => {
       const isAborted = isObject(error) && error.name === "AbortError";
-      const isForgiven = this.call.options.offline && !isAborted && this.#canEndWithStored();
-      if (answer && isForgiven) this.#endWithStored(answer, "offline");
+      const mayAnswerOffline = this.call.options.offline && !isAborted && this.#canEndWithStored();
+      if (answer && mayAnswerOffline) this.#endWithStored(answer, "offline");
       else this.#end()?.error(error);
     });
   }

@@ -21,9 +21,10 @@ export class MutationWrites {
   }
 
   add(write: () => unknown, details: Details = {}): void {
+    const run = async () => await write();
     const written = new Promise((resolve) => {
-      // A promise's executor runs at once, and turns what is thrown into a rejection.
-      const start = () => resolve(new Promise((done) => done(write())));
+      // The next write waits until this one has been sent, and not for its reply.
+      const start = () => resolve(run());
       if (this.#waiting) this.#waitFor(this.#waiting.then(start));
       else start();
     });
@@ -47,7 +48,7 @@ export class MutationWrites {
     this.add(() => shared().send(), { removes: true });
     if ("layer" in where) return;
     // An older response replaces an edited list in the daemon, so the edit is made again there too.
-    this.services.previews.afterAwaitedResponses(() => {
+    this.services.previews.afterOvertakenResponses(() => {
       this.add(() => shared().sendListEdits(), { removes: true });
     });
   }

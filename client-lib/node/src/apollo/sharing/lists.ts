@@ -12,7 +12,7 @@ export interface ListEdit {
 }
 
 /**
- * Says a change to a plain list or a connection as members that joined at its ends, and members
+ * Describes a change to a plain list or a connection as members that joined at its ends, and members
  * that left. Returns undefined for any other change, such as a new order.
  */
 export function listEditOf({ before, after }: Difference): ListEdit | undefined {

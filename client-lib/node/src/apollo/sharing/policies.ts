@@ -69,7 +69,7 @@ export class SharedPolicies {
   }
 
   /** The types in `data` whose stored copies a `put` of it would leave as they were. */
-  typesOutOfReach(data: unknown): string[] {
+  typesWithoutDaemonId(data: unknown): string[] {
     const types = [...samplesOf(data).keys()];
     return types.filter((type) => this.#types.get(type)?.agreement === "unidentified");
   }

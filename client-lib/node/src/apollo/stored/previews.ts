@@ -2,33 +2,12 @@ import type { JsonObject } from "../../json.js";
 import { intercept } from "../intercept.js";
 import { carryOver } from "../local/merge.js";
 import type { WatchedQueries } from "../local/queries.js";
-import { type FieldChange, type LocalStore, ROOT_QUERY } from "../local/store.js";
+import { type LocalStore, ROOT_QUERY } from "../local/store.js";
 import type { Report } from "../request.js";
 import type { Diff, DiffOptions, LocalQuery, Records, WriteOptions } from "../shapes.js";
+import { PendingRequest } from "./pending.js";
 import { UnconfirmedFields } from "./unconfirmed.js";
 import { isQueryRead, type StoredResult, UnwrittenResults } from "./unwritten.js";
-
-/** A request whose response Apollo has yet to write. */
-export class PendingRequest {
-  /** What the app has changed since the request began, while stored data was on screen. */
-  edits: FieldChange[] = [];
-  /** A mutation has been answered in that time, so the response may be out of date. */
-  overtaken = false;
-  /** The response is on its way from the link to the cache. */
-  answered = false;
-  /** That response was read from Apollo's own cache, so it must not be merged in again. */
-  isFromApollo = false;
-  /** Called once the response has been sent to the daemon. */
-  readonly onStored: (() => void)[] = [];
-  /** Called once the response has been written, or the request has ended without one. */
-  readonly onEnd: (() => void)[] = [];
-
-  constructor(
-    readonly key: string,
-    /** Drops the request and sends it again, for the same listeners. */
-    readonly resend: () => void,
-  ) {}
-}
 
 /**
  * Stored results that are shown until the server answers.
@@ -184,13 +163,13 @@ export class Previews {
     }
   }
 
-  /** Calls `action` after each response that is awaited with stored data on screen is stored. */
-  afterAwaitedResponses(action: () => void): void {
+  /** Calls `action` after the `put` of each response that a mutation of stored data has overtaken. */
+  afterOvertakenResponses(action: () => void): void {
     if (this.isEmpty) return;
     for (const pending of this.#pending) if (pending.overtaken) pending.onStored.push(action);
   }
 
-  /** Forgets all, as the cache has been emptied. */
+  /** Forgets everything, as the cache has been emptied. */
   clear(): void {
     this.#fields.clear();
     this.unwritten.clear();

@@ -13,6 +13,13 @@ interface StoredField {
   before: unknown;
 }
 
+/** An unconfirmed field, and the value that some result has for it. */
+interface Overlap extends Pick<StoredField, "before"> {
+  id: string;
+  field: string;
+  value: unknown;
+}
+
 /**
  * The fields in Apollo's cache that came from the daemon, and that the server has yet to confirm.
  * They lie in the cache itself so that `useFragment`, `readQuery` and `update` functions see them.
@@ -68,7 +75,7 @@ export class UnconfirmedFields {
    */
   makeWayFor(response: Records): void {
     const restored = new Map<string, Map<string, unknown>>();
-    for (const [id, field, value, { before }] of this.#within(response)) {
+    for (const { id, field, value, before } of this.#within(response)) {
       this.#remove(id, field);
       if (isScalar(value)) continue;
       restored.set(id, (restored.get(id) ?? new Map<string, unknown>()).set(field, before));
@@ -78,7 +85,7 @@ export class UnconfirmedFields {
 
   /** Notes a write that builds on what is there. Only its scalars are free of stored data. */
   confirmScalars(written: Records): void {
-    for (const [id, field, value] of this.#within(written)) {
+    for (const { id, field, value } of this.#within(written)) {
       if (isScalar(value)) this.#remove(id, field);
     }
   }
@@ -90,26 +97,24 @@ export class UnconfirmedFields {
       this.#normalized.get(result) ??
       this.store.normalize({ query, variables, dataId: ROOT_QUERY, result });
     this.#normalized.set(result, records);
-    return this.#within(records).some(([, , value, { before }]) => !covers(before, value));
+    return this.#within(records).some(({ value, before }) => !covers(before, value));
   }
 
-  /** Forgets all, as the cache has been emptied. */
+  /** Forgets everything, as the cache has been emptied. */
   clear(): void {
     this.#byId.clear();
     this.#countByKey.clear();
   }
 
-  #within(records: Records): [id: string, field: string, value: unknown, stored: StoredField][] {
-    return Object.entries(records).flatMap(([id, record = {}]) =>
-      [...(this.#byId.get(id) ?? [])]
-        .filter(([field]) => field in record)
-        .map(([field, stored]): [string, string, unknown, StoredField] => [
-          id,
-          field,
-          record[field],
-          stored,
-        ]),
-    );
+  /** The unconfirmed fields that `records` also has, each with its value there. */
+  #within(records: Records): Overlap[] {
+    const overlaps: Overlap[] = [];
+    for (const [id, record = {}] of Object.entries(records)) {
+      for (const [field, { before }] of this.#byId.get(id) ?? []) {
+        if (field in record) overlaps.push({ id, field, value: record[field], before });
+      }
+    }
+    return overlaps;
   }
 
   #add(id: string, field: string, stored: StoredField): void {

@@ -123,11 +123,11 @@ class QueryView {
   #fillIn(result: QueryResult): QueryResult {
     const data = this.#storedFor(result);
     if (!data) return result;
-    const isContent = isCacheFirst(this.query) && isFirstLoad(result.networkStatus);
+    const isSatisfied = isCacheFirst(this.query) && isFirstLoad(result.networkStatus);
     return masked(this.query, {
       ...result,
       data,
-      loading: result.loading && !isContent,
+      loading: result.loading && !isSatisfied,
       partial: false,
       ...(result.dataState && { dataState: "complete" }),
     });

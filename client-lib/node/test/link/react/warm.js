@@ -283,6 +283,20 @@ describe("stored data is not final", () => {
     assert.deepEqual(app.sent, ["Titles"]);
   });
 
+  it("for a query that joins a `no-cache` request, whose response replaces it", async (t) => {
+    const cache = rootField("books", concatPagination());
+    const { desktop, app, release } = await secondStart(t, { cache });
+    void app.client.query({ query: TITLES, fetchPolicy: "no-cache" });
+    const list = app.query(TITLES);
+    await desktop.expect(list, STORED);
+    release();
+    await desktop.expect(list, FRESH);
+    assert.deepEqual(
+      [await outcome(app.client.query({ query: TITLES })), app.sent],
+      [FRESH, ["Titles"]],
+    );
+  });
+
   it("for another query that it would answer", async (t) => {
     const { desktop, app } = await secondStart(t, {}, [[BLURBS]]);
     await desktop.expect(app.query(BLURBS), "Emma emma Ulysses ulysses Beloved beloved Dune dune");
