@@ -13,6 +13,7 @@ import { WebSocketServer } from "ws";
 import { check, queryText, readResponses, variablesOf } from "./common.js";
 
 const STARTS = 9;
+const PATIENCE_MS = 120_000;
 const socket = process.argv[3];
 const responses = readResponses();
 const cacheOf = (lists) => ({ socket, namespace: `browser-${lists}`, timeoutMs: 60_000 });
@@ -60,7 +61,11 @@ const browser = await chromium.launchPersistentContext("profile", { executablePa
 async function inNewPage(name, argument) {
   const page = await browser.newPage();
   await page.goto(`http://127.0.0.1:${server.address().port}/`);
+  const watchdog = setTimeout(() => {
+    throw new Error(`the page's ${name}() has not ended in ${PATIENCE_MS} ms`);
+  }, PATIENCE_MS);
   const result = await page.evaluate(([name, argument]) => bench[name](argument), [name, argument]);
+  clearTimeout(watchdog);
   await page.close();
   return result;
 }
