@@ -36,6 +36,8 @@ as() {
   runuser -u "$1" -- env HOME="/home/$1" XDG_RUNTIME_DIR="/run/user/$(id -u "$1")" "${@:2}"
 }
 cli() { as "$1" gqlcache --json -n shop "${@:2}"; }
+# An emulated machine can take longer to start the daemon than the CLI waits.
+activate() { eventually cli "$1" call hello; }
 unit() { systemctl show --property "$1" gqlcached.service; }
 
 BOOK="query Book(\$id: ID!) { book(id: \$id) { id title } }"
@@ -49,6 +51,7 @@ before_power_cut() {
   for user in alice bob carol; do useradd --create-home $user; done
 
   dpkg --install /root/released.deb >/dev/null
+  activate alice
   put alice 1 Dune
   set_value theme dark
   pid=$(unit MainPID)
@@ -60,6 +63,7 @@ before_power_cut() {
   ok "an upgrade from the release restarts the daemon, and keeps the data"
 
   systemctl stop gqlcached.service
+  activate alice
   expect Dune get alice 1
   expect ActiveState=active unit ActiveState
   expect gqlcache stat --format %U "/proc/$(unit MainPID | cut -d = -f 2)"
@@ -75,11 +79,13 @@ before_power_cut() {
   put alice 2 Kim
   systemctl kill --signal KILL gqlcached.service
   eventually expect NRestarts=1 unit NRestarts
+  activate alice
   expect Kim get alice 2
   ok "after a kill it restarts, with every write"
 
   loginctl enable-linger carol
   eventually as carol systemctl --user enable --now gqlcached.socket
+  activate carol
   put carol 1 Ulysses
   expect /home/carol/.cache/gqlcache cli carol status
   ok "the user units give a user a daemon of her own"
@@ -96,6 +102,7 @@ before_power_cut() {
   systemctl restart gqlcached.socket
   ok "a bad configuration stops the unit, and doctor names the line"
 
+  activate alice
   put alice 3 Persuasion
   sync
   cli alice evict Book:2 >/dev/null
@@ -106,6 +113,7 @@ before_power_cut() {
 
 after_power_cut() {
   expect ActiveState=inactive unit ActiveState
+  activate alice
   expect Dune get alice 1
   expect '"miss"' get alice 2
   expect '"stale"' get alice 3
