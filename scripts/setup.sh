@@ -13,7 +13,7 @@
 # dist     jq, Node.js and the npm packages
 # chroot   debootstrap
 # vm       debootstrap and qemu
-# windows  MinGW, clang with LLVM's archiver and linker, and Wine
+# windows  MinGW, clang, LLVM's archiver and Wine
 set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=scripts/packages.sh
@@ -179,7 +179,6 @@ for group in "$@"; do
       has x86_64-w64-mingw32-g++-posix || need "MinGW with POSIX threads" g++-mingw-w64-x86-64-posix
       has llvm-ar || need "LLVM's archiver" llvm
       has clang || need clang clang
-      has ld.lld || need "LLVM's linker" lld
       has wine || { need Wine wine && need Wine wine64; }
       ;;
     *)
