@@ -41,7 +41,7 @@ impl Cache {
                 let (objects, last) = self.objects(Some(typename), after)?;
                 (objects.iter().map(|object| RecordId::object(&object.name)).collect(), last)
             }
-            (None, None) => (Vec::new(), None),
+            (None, None) => (BTreeSet::new(), None),
         };
         let (now, mut count) = (self.timeline.now(), 0);
         for id in ids {

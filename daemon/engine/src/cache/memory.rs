@@ -179,7 +179,6 @@ fn drop_from_memory(draft: &mut Draft, reach: Reach) {
             draft.remove(&field.name, reach);
         }
     }
-    let top = draft.top_mut();
-    top.eviction = None;
-    top.retains = 0;
+    draft.forget_eviction(Reach::Memory);
+    draft.top_mut().retains = 0;
 }

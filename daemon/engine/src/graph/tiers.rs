@@ -1,7 +1,7 @@
 //! Finding a record in the three tiers, and loading it.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 use std::sync::Arc;
 
@@ -152,13 +152,9 @@ impl Graph {
             !more
         })?;
         let last = found.keys().next_back().filter(|_| more).cloned();
-        let start = after.map_or(Bound::Included(prefix), Bound::Excluded);
+        let is_within = |id: &&RecordId| last.as_ref().is_none_or(|last| *id <= last);
         for tier in self.unsaved() {
-            let ids = tier.records.range((start, Bound::Unbounded)).map(|(id, _)| id);
-            let within = |id: &&RecordId| {
-                id.key().starts_with(prefix.key()) && last.as_ref().is_none_or(|last| *id <= last)
-            };
-            for id in ids.take_while(within).take(STEP_RECORDS) {
+            for id in tier.ids(prefix, after).take_while(is_within).take(STEP_RECORDS) {
                 found.entry(id.clone()).or_insert_with(|| (Record::empty(), 0));
             }
         }
@@ -166,39 +162,54 @@ impl Graph {
         Ok(found.into_iter().take(STEP_RECORDS).map(scanned).collect())
     }
 
-    /// Visits every record whose key starts with `prefix`, holding few of them at a time.
-    pub fn each(
-        &self,
-        prefix: &RecordId,
-        mut visit: impl FnMut(&Scanned) -> Result<()>,
-    ) -> Result<()> {
-        let mut after = None;
-        loop {
-            let mut step = self.scan(prefix, after.as_ref())?;
-            step.iter().try_for_each(&mut visit)?;
-            let Some(last) = step.pop() else { return Ok(()) };
-            after = Some(last.id);
-        }
+    /// The records of any tier that may hold these fields of an object.
+    pub fn holders(&self, owner: &RecordId, fields: &Fields) -> Result<BTreeSet<RecordId>> {
+        self.holders_skipping(owner, fields, |_| None)
     }
 
-    /// The records of any tier that may hold these fields of an object.
-    pub fn holders(&self, owner: &RecordId, fields: &Fields) -> Result<Vec<RecordId>> {
+    /// As [`Graph::holders`]. `skip` turns a root field down by giving a later key, after which the
+    /// search goes on.
+    pub fn holders_skipping(
+        &self,
+        owner: &RecordId,
+        fields: &Fields,
+        skip: impl Fn(&RecordId) -> Option<Vec<u8>>,
+    ) -> Result<BTreeSet<RecordId>> {
         if !owner.is_root() {
-            return Ok(vec![owner.clone()]);
+            return Ok([owner.clone()].into());
         }
         // A longer field name may begin the same, and may have any number of records.
         let (mut holders, separators) = match fields {
-            Fields::All => (Vec::new(), &[""][..]),
-            _ => (vec![owner.holding(fields.prefix())], &["(", ":", "@", " "][..]),
+            Fields::All => (BTreeSet::new(), &[""][..]),
+            _ => ([owner.holding(fields.prefix())].into(), &["(", ":", "@", " "][..]),
         };
         for separator in separators {
             let prefix = owner.holding(&format!("{}{separator}", fields.prefix()));
-            self.each(&prefix, |found| {
-                holders.extend(fields.include(found.id.name()).then(|| found.id.clone()));
-                Ok(())
+            holders.extend(self.saved_ids(&prefix, &skip)?);
+            let unsaved = self.unsaved().flat_map(|tier| tier.ids(&prefix, None));
+            holders.extend(unsaved.filter(|id| skip(id).is_none()).cloned());
+        }
+        holders.retain(|id| fields.include(id.name()));
+        Ok(holders)
+    }
+
+    fn saved_ids(
+        &self,
+        prefix: &RecordId,
+        skip: impl Fn(&RecordId) -> Option<Vec<u8>>,
+    ) -> Result<Vec<RecordId>> {
+        let (mut ids, mut next) = (Vec::new(), Some(Vec::new()));
+        while let Some(after) = next.take() {
+            self.store.scan(prefix.key(), &after, &mut |key, _| {
+                let Some(id) = RecordId::from_key(key) else { return true };
+                next = skip(&id);
+                if next.is_none() {
+                    ids.push(id);
+                }
+                next.is_none()
             })?;
         }
-        Ok(holders)
+        Ok(ids)
     }
 
     /// Memory, and then the layers.
@@ -275,6 +286,17 @@ impl Tier {
 
     pub fn iter(&self) -> impl Iterator<Item = (&RecordId, &Arc<Record>)> {
         self.records.iter().map(|(id, (record, _))| (id, record))
+    }
+
+    /// The ids that start with `prefix` and come after `after`, in order.
+    fn ids<'t>(
+        &'t self,
+        prefix: &'t RecordId,
+        after: Option<&RecordId>,
+    ) -> impl Iterator<Item = &'t RecordId> + use<'t> {
+        let start = after.map_or(Bound::Included(prefix), Bound::Excluded);
+        let ids = self.records.range((start, Bound::Unbounded)).map(|(id, _)| id);
+        ids.take_while(|id| id.key().starts_with(prefix.key()))
     }
 
     /// When a record was last read from the graph.

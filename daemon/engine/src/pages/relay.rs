@@ -167,7 +167,7 @@ fn splice(
 }
 
 /// The rows whose place a page takes. As in Apollo, that is all beyond its cursor. But a later page
-/// that comes again, or one that newer pages follow, leaves the rows that still follow it.
+/// that is fetched again, or one that newer pages follow, leaves the rows that still follow it.
 fn replaced_rows(
     arrival: &Arrival<'_>,
     info: &Value,
@@ -190,9 +190,9 @@ fn replaced_rows(
         (None, Some(before)) => return 0..find(before).or(copy.map(|copy| copy.end)).unwrap_or(0),
         (None, None) => 0,
     };
-    let keeps_the_rest = arrival.source != Source::App
-        && ((page.is_later && copy.is_some()) || !arrival.newer_pages(pages).is_empty())
-        && !says_no_more(info, END);
+    let is_fetched_again = arrival.source == Source::Fetch && page.is_later && copy.is_some();
+    let is_overtaken = !arrival.newer_pages(pages).is_empty();
+    let keeps_the_rest = (is_fetched_again || is_overtaken) && !says_no_more(info, END);
     let own_end = match arrived.last().and_then(|row| row.cursor.as_ref()) {
         Some(cursor) => find(cursor).map(|at| at + 1),
         None => copy.map(|copy| copy.end),

@@ -245,3 +245,31 @@ fn a_mutation_with_no_answer_makes_stale_what_its_effects_could_change() {
     assert_eq!(world.get(&list("(state: OPEN)")), Stale(todos(&[1])));
     assert_eq!(world.get("{ stats }"), Hit(json!({"stats": 1})));
 }
+
+#[test]
+fn an_effect_finds_its_variants_among_many_without_reading_the_rest() {
+    for policy in [json!({}), json!({"keyArgs": ["first", "owner", "size"]})] {
+        let mut world =
+            World::with(json!({"typePolicies": {"Query": {"fields": {"todos": policy}}}}));
+        let variants = |owner: u32| {
+            let forms =
+                ["(owner: #)", "(owner: \"#\")", "(first: 9, owner: #)", "(owner: #, size: 1)"];
+            forms.map(|form| list(&form.replace('#', &owner.to_string())))
+        };
+        for query in (0..60).flat_map(variants) {
+            world.put(&query, todos(&[1]));
+        }
+        world.restart();
+        world.reads();
+        let effect = json!({"append": "result", "to": "Query.todos", "args": {"owner": 5}, "ignore": ["size"]});
+        let extras = Extras { effects: json!([effect]), ..Extras::default() };
+        world.put_with(ADD, json!({"add": todo(2)}), extras);
+        assert!(world.reads().len() < 30);
+        for owner in [4, 5, 50] {
+            let expected = if owner == 5 { todos(&[1, 2]) } else { todos(&[1]) };
+            for query in variants(owner) {
+                assert_eq!(world.get(&query), Hit(expected.clone()), "{query}");
+            }
+        }
+    }
+}

@@ -54,6 +54,7 @@ fn a_root_field_with_two_values_answers_only_its_own_query() {
     world.put(query, json!({"a": 1, "b": 2}));
     assert_eq!(world.get(query), Hit(json!({"a": 1, "b": 2})));
     assert_eq!(world.get("{ random }"), Miss);
+    assert!(world.problems("{ random }").contains("had two values"));
 }
 
 #[test]

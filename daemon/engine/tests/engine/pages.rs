@@ -258,3 +258,17 @@ fn the_first_items_do_not_answer_for_the_last() {
     world.put(&edges("last: 2"), connection(8..10));
     assert_eq!(world.get(&edges("first: 2")), Stale(connection(0..2)));
 }
+
+#[test]
+fn a_middle_page_keeps_those_after_it_only_when_it_is_fetched_again() {
+    for (is_leased, end) in [(true, 6), (false, 4)] {
+        let mut world = with_field(json!({"merge": "relay"}));
+        let middle = edges(r#"first: 2, after: "1""#);
+        world.put(&edges("first: 2"), connection(0..2));
+        world.put(&middle, connection(2..4));
+        world.put(&edges(r#"first: 2, after: "3""#), connection(4..6));
+        let asked = is_leased.then(|| world.cache.stamp());
+        world.put_with(&middle, connection(2..4), Extras { asked, ..Extras::default() });
+        assert_eq!(world.get(&edges("first: 2")), Hit(connection(0..end)));
+    }
+}

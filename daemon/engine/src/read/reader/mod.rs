@@ -8,12 +8,15 @@ use super::trace::{ProblemKind, Trace};
 use crate::base::digest::{self, WHOLE};
 use crate::base::{Error, Result, Stamp, TYPENAME, Text, Validity, limits};
 use crate::document::ast::OperationKind;
-use crate::graph::names::COPY_OF;
+use crate::graph::names::{COPY_OF, STAND_IN};
 use crate::graph::{Record, RecordId, Value, View};
 use crate::json::{self, Input};
 use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
 use crate::policies::dotted;
 use crate::tracking::footprint::KNOWLEDGE;
+
+const ONLY_IN_AN_ENTRY: &str =
+    "is kept only for the query that brought it, since it was under @stream or had two values";
 
 /// What the graph holds of a selection.
 pub struct Reading {
@@ -194,9 +197,10 @@ impl Reader<'_> {
         let Some((value, validity, keep_until)) =
             found.filter(|(_, validity, _)| !(strict && *validity == Validity::ASSUMED))
         else {
-            return self.absent(field, holder, ProblemKind::Missing, || {
-                format!("{} is not stored", describe())
-            });
+            let is_entry_only = self.trace.is_thorough && self.has_stand_in(holder, name)?;
+            let why = if is_entry_only { ONLY_IN_AN_ENTRY } else { "is not stored" };
+            return self
+                .absent(field, holder, ProblemKind::Missing, || format!("{} {why}", describe()));
         };
         // An object's type does not change, so it does not count towards the age of a result.
         let is_timed = self.entry_written.is_none() && !field.implied;
@@ -238,6 +242,12 @@ impl Reader<'_> {
                 Ok(())
             }
         }
+    }
+
+    fn has_stand_in(&self, holder: Holder<'_>, name: &str) -> Result<bool> {
+        let (Holder::Root(id) | Holder::Identified(id, _)) = holder else { return Ok(false) };
+        let stand_in = format!("{name}{STAND_IN}");
+        Ok(self.view.record(&id.holding(&stand_in))?.field(&stand_in, self.view.now).is_some())
     }
 
     fn absent(

@@ -1,6 +1,7 @@
 //! Doing a task to the graph, in every tier that has what it concerns.
 
 use super::list::{Editor, Outcome};
+use super::search;
 use super::task::{Job, ListChange, Lists, NewMember, Task};
 use super::variant::{Fit, Variant};
 use crate::base::digest::WHOLE;
@@ -86,7 +87,11 @@ impl TaskWriter<'_> {
         self.report.events.push(Event::new(owner, &fields, self.options.written, kind));
 
         let mut is_edited = false;
-        for holder in drafts.graph().holders(owner, &fields)? {
+        let skip = |variant: &RecordId| match &change.lists {
+            Lists::Variants { args, .. } => search::skip(variant, args),
+            Lists::Exactly(_) => None,
+        };
+        for holder in drafts.graph().holders_skipping(owner, &fields, skip)? {
             drafts.edit(&holder, |draft, drafts| {
                 for name in draft.names().into_iter().filter(|name| fields.include(name)) {
                     is_edited |= self.edit_variant(draft, drafts, change, &name)?;

@@ -7,6 +7,7 @@ mod ids;
 mod list;
 mod paths;
 mod resolve;
+mod search;
 mod stored_list;
 mod task;
 mod variant;

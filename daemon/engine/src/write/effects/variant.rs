@@ -46,14 +46,10 @@ pub enum Fit {
 
 impl Variant {
     pub fn new(store_name: &str, policy: Option<&FieldPolicy>, page_names: &PageNames) -> Self {
-        let (name, suffixes) = split_suffix(store_name);
+        let (name, _) = split_suffix(store_name);
         let rest = &name[field_name(name).len()..];
         let has_connection_key = rest.starts_with(':') && !rest.starts_with(":{");
-        let args = match suffixes.strip_prefix(FILTER) {
-            Some(filter) => first_object(filter),
-            None if rest.starts_with('@') => Input::EMPTY,
-            None => first_object(rest),
-        };
+        let args = Input::parameter(Some(arguments(store_name)), "args").unwrap_or(Input::EMPTY);
         let mut variant = Self { has_connection_key, ..Self::default() };
         for (path, value) in args.leaves() {
             let is_set = *value != Input::Null && path[0] != "@connection";
@@ -69,10 +65,7 @@ impl Variant {
         for (path, value) in &wanted {
             let own = self.filters.iter().find(|(own, _)| own == path).map(|(_, value)| value);
             match own {
-                // An id may be spelled as a number or as a string.
-                Some(own)
-                    if own == *value
-                        || (own.content().is_some() && own.content() == value.content()) => {}
+                Some(own) if is_same_argument(own, value) => {}
                 None if self.leaves_out(path, policy) => fit = Fit::Unknown,
                 None if **value == Input::Null => {}
                 _ => return Fit::No,
@@ -133,10 +126,21 @@ fn paging_name(path: &Path, policy: Option<&FieldPolicy>) -> Text {
     renamed.map_or_else(|| path[path.len() - 1].clone(), |at| usual[at].into())
 }
 
-/// The first JSON object in a name.
-fn first_object(name: &str) -> Input {
-    let json = name.find('{').map_or("", |start| &name[start..]);
+/// An id may be spelled as a number or as a string.
+pub fn is_same_argument(a: &Input, b: &Input) -> bool {
+    a == b || (a.content().is_some() && a.content() == b.content())
+}
+
+/// The part of a store name that is the JSON object of its arguments. It is empty if there is none.
+pub fn arguments(store_name: &str) -> &str {
+    let (name, suffixes) = split_suffix(store_name);
+    let part = match suffixes.strip_prefix(FILTER) {
+        Some(filter) => filter,
+        None if name[field_name(name).len()..].starts_with('@') => "",
+        None => name,
+    };
+    let json = part.find('{').map_or("", |start| &part[start..]);
     let mut values = serde_json::Deserializer::from_str(json).into_iter::<IgnoredAny>();
     values.next();
-    Input::parameter(Some(&json[..values.byte_offset()]), "args").unwrap_or(Input::EMPTY)
+    &json[..values.byte_offset()]
 }
