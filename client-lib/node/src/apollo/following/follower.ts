@@ -13,6 +13,7 @@ import type { Previews } from "../stored/previews.js";
 import { Arrivals } from "./arrivals.js";
 import { changesBetween, withScalarsOf } from "./changes.js";
 import type { Echoes } from "./echoes.js";
+import { withShownChanges } from "./own-layers.js";
 import { type Refresh, Refresher } from "./refresher.js";
 import { KnownResults } from "./results.js";
 import { type Watch, Watches } from "./watches.js";
@@ -213,13 +214,17 @@ export class Follower {
     const after = keepsLists ? withScalarsOf(before, data, store.identify) : data;
     this.#known.update(request.key, { data: hasFallenBack ? after : data, undelivered: false });
 
-    // Apollo keeps its own layer for this app's optimistic responses.
-    const isOwnLayer = cause === "layer" && echoes.areExpected;
-    if (equal(before, after) || isOwnLayer || (missedEvents && undelivered)) return;
+    if (equal(before, after) || (missedEvents && undelivered)) return;
     if (firstPageKey !== undefined && this.#hasShifted(firstPageKey, before, after)) return;
     const target = firstPageKey === undefined ? query : asLocal(request);
     // After a gap, nobody knows whether the change or Apollo's own value is the later one.
-    this.#apply(target, before, after, missedEvents ? "current" : "change");
+    const winner = missedEvents ? "current" : "change";
+    // Apollo keeps its own layer for this app's optimistic responses.
+    const mayBeOwnLayer = cause === "layer" && echoes.areExpected;
+    const from = mayBeOwnLayer
+      ? withShownChanges(before, after, store.read(query), store.identify)
+      : before;
+    this.#apply(target, from as JsonObject, after, winner);
   }
 
   /** If the daemon has first to be asked how it identifies something, the watch catches up later. */

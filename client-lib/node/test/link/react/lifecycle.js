@@ -3,6 +3,7 @@ import { Blob } from "node:buffer";
 import { describe, it } from "node:test";
 import { ApolloClient, InMemoryCache } from "@apollo/client/core/index.js";
 import { until } from "../../support/until.js";
+import { turn } from "../../support/world.js";
 import { outcome } from "./support/app.js";
 import { Desktop } from "./support/desktop.js";
 import * as api from "./support/library.js";
@@ -201,6 +202,25 @@ describe("a queued mutation", () => {
       assert.deepEqual(writer.cacheErrors, []);
     });
   }
+
+  it("of another app shows, though it comes together with the app's own", async (t) => {
+    const { desktop, writer, own, list } = await offline(t, { open });
+    const other = [...desktop.apps].find((app) => app !== writer);
+    // Both are in the daemon's socket before either is answered.
+    await desktop.daemon.hang();
+    const retitled = mutations.retitle(other.client, "1", "Dawn", {
+      optimisticResponse: { retitle: api.book("1", "Dawn?") },
+      context: { gqlcache: { queue: true } },
+    });
+    const added = queueAdd(writer, "Kindred");
+    await turn();
+    desktop.daemon.wake();
+    for (const one of [own, list]) await desktop.expect(one, "Dawn? Ulysses Beloved Dune Kindred?");
+    desktop.failWith = undefined;
+    for (const { connection } of desktop.apps) connection.sendQueuedNow();
+    await Promise.all([retitled, added]);
+    for (const one of [own, list]) await desktop.expect(one, "Dawn Ulysses Beloved Dune Kindred");
+  });
 
   it("shows at the next start, which sends it", async (t) => {
     const { desktop, writer } = await offline(t, { open });
