@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as delay } from "node:timers/promises";
 import { promisify } from "node:util";
@@ -70,11 +70,11 @@ export class Desktop {
     return JSON.parse((await this.run(CLI, "--json", ...args)) || "null");
   }
 
-  /** `npx gqlcache`. On Windows that is a batch file, so its script is run. */
+  /** `npx gqlcache`. Wine cannot run npm's batch file for it, so on Windows its script is run. */
   npx(...args) {
-    const script = join(dirname(process.execPath), "node_modules/npm/bin/npx-cli.js");
-    const npx = IS_WINDOWS ? [process.execPath, script] : ["npx"];
-    return this.run(...npx, "--no", "--offline", "gqlcache", ...args);
+    if (!IS_WINDOWS) return this.run("npx", "--no", "--offline", "gqlcache", ...args);
+    const { bin } = JSON.parse(readFileSync("node_modules/gqlcache/package.json"));
+    return this.run(process.execPath, join("node_modules/gqlcache", bin.gqlcache), ...args);
   }
 
   /** Starts a Node program. */
