@@ -96,7 +96,9 @@ before_power_cut() {
   # A unit that is going to be restarted is "activating".
   expect ActiveState=failed unit ActiveState
   expect /etc/gqlcache/config.toml as alice gqlcache doctor
-  expect "line 2" as alice gqlcache doctor
+  # That request has had systemd try again, until it gives the socket up.
+  eventually [ ! -e /run/gqlcache/socket ]
+  expect "config.toml: line 2" as alice gqlcache doctor
   rm /etc/gqlcache/config.toml
   systemctl reset-failed gqlcached.service gqlcached.socket
   systemctl restart gqlcached.socket

@@ -17,8 +17,8 @@ use crate::output::Output;
 use crate::platform::shell;
 
 pub async fn run(target: &Target, out: &mut Output) -> Result {
-    let path = target.socket_path();
-    let units = Units::ask(&path).await;
+    let mut path = target.socket_path();
+    let mut units = Units::ask(&path).await;
 
     let (connection, mut findings) = socket::reach(target, &path, &units).await;
     if let Some(connection) = &connection {
@@ -28,6 +28,13 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
                 findings.push(Finding::error("daemon", error.message).fix(units.restart()))
             }
         }
+    }
+    // The system's socket goes when its unit fails, and then the user's is the one that was tried.
+    if connection.is_none()
+        && target.named_socket().is_none()
+        && let Some(failed) = Units::failed_system().await
+    {
+        (path, units) = failed;
     }
     findings.extend(units.findings(connection.is_some()));
     if target.named_socket().is_none() {

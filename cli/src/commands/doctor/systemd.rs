@@ -1,6 +1,6 @@
 //! What systemd says of the units, and the commands that start and restart the daemon.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use gqlcache_client::protocol::socket;
 use tokio::process::Command;
@@ -46,6 +46,14 @@ impl Units {
             }
         }
         found
+    }
+
+    /// The system's socket and its units, if the socket's unit has failed.
+    pub async fn failed_system() -> Option<(PathBuf, Self)> {
+        let path = socket::system()?;
+        let (socket, service) = show(true).await?;
+        let has_failed = socket.get("ActiveState") == "failed";
+        has_failed.then_some((path, Self::Installed { system: true, socket, service }))
     }
 
     pub fn findings(&self, daemon_answers: bool) -> Vec<Finding> {
