@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { connectPort, isRefusal, serveBridge } from "gqlcache";
 import { Daemon, PATIENT } from "./support/daemon.js";
-import { issue, result, titleIn } from "./support/issue.js";
+import { issue, result, seeded, titleIn } from "./support/issue.js";
 import { scripted } from "./support/scripted.js";
 import { until } from "./support/until.js";
 
@@ -25,13 +25,6 @@ function server({ isDown = false } = {}) {
   };
   self.titles = () => self.received.map(({ variables }) => variables.title);
   return self;
-}
-
-async function seeded(t) {
-  const daemon = await Daemon.start(t);
-  const cache = daemon.connect();
-  await cache.put(result("one"));
-  return { daemon, cache };
 }
 
 describe("a queued mutation", () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { Daemon } from "./support/daemon.js";
-import { issue, mutation, query, result, titleIn, watchTitle } from "./support/issue.js";
+import { issue, mutation, query, result, seeded, titleIn, watchTitle } from "./support/issue.js";
 import { scripted } from "./support/scripted.js";
 import { until } from "./support/until.js";
 
@@ -11,14 +11,6 @@ const other = { __typename: "Issue", id: "2", title: "new" };
 const statusOf = async (cache, params = { query }) => (await cache.peek(params)).status;
 const idsIn = async (cache, options) =>
   (await cache.peek({ query: list, ...options })).data.issues.map(({ id }) => id);
-
-/** A daemon that has the issue, and a client that is connected. */
-async function seeded(t) {
-  const daemon = await Daemon.start(t);
-  const cache = daemon.connect();
-  await cache.put(result("one"));
-  return { daemon, cache };
-}
 
 describe("a query's response", () => {
   for (const arrival of [

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::app::*;
 
-const TODO: &str = "query($id: ID) { todo(id: $id) { __typename id text } }";
+const QUERY: &str = "query($id: ID) { todo(id: $id) { __typename id text } }";
 
 fn todo(id: &str, text: &str) -> Value {
     json!({"__typename": "Todo", "id": id, "text": text})
@@ -49,12 +49,12 @@ impl App {
     fn store_todo(&mut self, text: &str) {
         self.call(
             "put",
-            json!({"query": TODO, "variables": {"id": "1"}, "data": {"todo": todo("1", text)}}),
+            json!({"query": QUERY, "variables": {"id": "1"}, "data": {"todo": todo("1", text)}}),
         );
     }
 
     fn shown_text(&mut self) -> Value {
-        let get = json!({"query": TODO, "variables": {"id": "1"}, "optimistic": true});
+        let get = json!({"query": QUERY, "variables": {"id": "1"}, "optimistic": true});
         self.call("get", get)["data"]["todo"]["text"].take()
     }
 

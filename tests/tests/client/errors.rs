@@ -14,10 +14,6 @@ use crate::support::*;
 const HIDDEN_TITLE: &str = r#"{"data": {"book": {"__typename": "Book", "id": "1", "title": null}},
                                "errors": [{"message": "broken", "path": ["book", "title"]}]}"#;
 
-fn http_client(world: &World) -> Client {
-    world.builder().transport(Http::new(&world.server.url()).unwrap()).build().unwrap()
-}
-
 /// A client whose book is stale.
 async fn stale_book(world: &World) -> Client {
     let client = http_client(world);

@@ -48,8 +48,7 @@ async fn postponed(client: &Client, attempts: u64) {
 #[tokio::test]
 async fn online_it_is_sent_at_once_with_its_id_and_its_own_options() {
     let world = World::start();
-    let client =
-        world.builder().transport(Http::new(&world.server.url()).unwrap()).build().unwrap();
+    let client = http_client(&world);
     client.query::<Value>(STATS).await.unwrap();
 
     let mutation = rename("Arrakis").header("x-trace", "7").invalidates("Stats");
@@ -177,8 +176,7 @@ async fn a_refusal_fails_one_mutation_until_it_is_retried_or_dismissed() {
 async fn a_bad_request_with_no_graphql_body_fails_it_too() {
     let world = World::start();
     world.server.set_response(Some((413, "too large")));
-    let client =
-        world.builder().transport(Http::new(&world.server.url()).unwrap()).build().unwrap();
+    let client = http_client(&world);
     let error =
         soon(client.enqueue(rename("Arrakis")).await.unwrap().response()).await.unwrap_err();
     assert!(

@@ -3,6 +3,7 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
 
+use gqlcache_client::http::Http;
 use gqlcache_client::{Client, Error, FetchPolicy, Operation, Response, Status, WatchQuery};
 use gqlcache_tests::{PATIENCE, World};
 use serde_json::{Value, json};
@@ -10,6 +11,11 @@ use tokio::task::JoinHandle;
 
 pub const BOOK: &str = r#"query Book { book(id: "1") { id title } }"#;
 pub const STATS: &str = "query Stats { stats { books } }";
+
+/// A client that reaches the server through [`Http`].
+pub fn http_client(world: &World) -> Client {
+    world.builder().transport(Http::new(&world.server.url()).unwrap()).build().unwrap()
+}
 
 pub fn book() -> Operation {
     Operation::new(BOOK)

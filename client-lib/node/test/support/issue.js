@@ -1,3 +1,5 @@
+import { Daemon } from "./daemon.js";
+
 /** A query, a mutation and a fragment of one issue, for tests of the client alone. */
 export const query = '{ issue(id: "1") { id title } }';
 export const fragment = "fragment Title on Issue { title }";
@@ -7,6 +9,14 @@ export const mutation = (title) => ({
   query: "mutation { rename { id title } }",
   data: { rename: issue(title) },
 });
+
+/** A daemon that has the issue, and a client that is connected. */
+export async function seeded(t) {
+  const daemon = await Daemon.start(t);
+  const cache = daemon.connect();
+  await cache.put(result("one"));
+  return { daemon, cache };
+}
 
 export async function titleIn(cache, options) {
   return (await cache.get({ query, ...options })).data?.issue.title;

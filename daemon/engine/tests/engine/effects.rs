@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::world::Seen::*;
 use crate::world::*;
 
-const TODO: &str = "{ __typename id }";
+const FIELDS: &str = "{ __typename id }";
 const ADD: &str = "mutation { add { __typename id } }";
 
 fn with_effects() -> World {
@@ -36,7 +36,7 @@ fn todo(id: u32) -> Value {
 }
 
 fn list(args: &str) -> String {
-    format!("{{ todos{args} {TODO} }}")
+    format!("{{ todos{args} {FIELDS} }}")
 }
 
 fn todos(ids: &[u32]) -> Value {
@@ -98,7 +98,7 @@ fn a_variant_is_edited_left_alone_or_made_stale_by_its_arguments() {
     for (args, _) in &variants {
         world.put(&list(args), todos(&[1]));
     }
-    world.put(&format!("mutation {{ open {TODO} }}"), json!({"open": todo(2)}));
+    world.put(&format!("mutation {{ open {FIELDS} }}"), json!({"open": todo(2)}));
     for (args, expected) in variants {
         assert_eq!(world.get(&list(args)), expected, "{args}");
     }
@@ -108,7 +108,7 @@ fn a_variant_is_edited_left_alone_or_made_stale_by_its_arguments() {
 
 #[test]
 fn edges_and_their_total_follow() {
-    let query = format!("{{ feed {{ totalCount edges {{ __typename node {TODO} }} }} }}");
+    let query = format!("{{ feed {{ totalCount edges {{ __typename node {FIELDS} }} }} }}");
     let mut world = with_effects();
     world.put(&query, feed(&[]));
     add(&mut world, 1);
@@ -149,9 +149,9 @@ fn one_mutation_removes_and_invalidates() {
 
 #[test]
 fn a_parents_list_gains_several_members_when_the_condition_holds() {
-    let query = format!("{{ todo {{ __typename id parts {TODO} }} }}");
+    let query = format!("{{ todo {{ __typename id parts {FIELDS} }} }}");
     let parent = |parts| json!({"todo": {"__typename": "Todo", "id": 1, "parts": parts}});
-    let mutation = format!("mutation {{ split(id: 1) {{ ok made: parts {TODO} }} }}");
+    let mutation = format!("mutation {{ split(id: 1) {{ ok made: parts {FIELDS} }} }}");
     let mut world = with_effects();
     world.put(&query, parent(json!([])));
     for (ok, parts) in [(false, json!([])), (true, json!([todo(2), todo(3)]))] {
@@ -166,7 +166,7 @@ fn only_a_later_query_or_an_append_brings_a_deleted_object_back() {
     world.put(&list(""), todos(&[1, 2]));
     let asked = world.cache.stamp();
     call(&mut world, "delete", 2);
-    world.put(&format!("subscription {{ changed {TODO} }}"), json!({"changed": todo(2)}));
+    world.put(&format!("subscription {{ changed {FIELDS} }}"), json!({"changed": todo(2)}));
     world.put_leased(&list(""), todos(&[1, 2]), asked);
     world.restart();
     assert_eq!(world.get(&list("")), Hit(todos(&[1])));
