@@ -4,6 +4,7 @@
 #[cfg(feature = "server")]
 mod app;
 mod daemon;
+pub mod manual;
 #[cfg(feature = "server")]
 mod server;
 #[cfg(feature = "server")]

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use gqlcache_client::http::Http;
 use gqlcache_client::protocol::socket;
 use gqlcache_client::{Client, Error, Json, Operation, Response, Result, WatchQuery};
-use gqlcache_tests::{Server, World};
+use gqlcache_tests::{Server, World, manual};
 use serde_json::{Value, json};
 
 use crate::child::{daemon_at, in_own_home};
@@ -55,15 +55,10 @@ async fn add_book_offline(client: &Client) -> Result<Response> {
     queued.response().await // Some app has sent it.
 }
 
-fn code_blocks<'a>(page: &'a str, language: &str) -> impl Iterator<Item = &'a str> {
-    let blocks = page.split("```").skip(1).step_by(2);
-    blocks.filter(move |it| it.starts_with(language)).map(|it| it.split_once('\n').unwrap().1)
-}
-
 #[test]
 fn these_are_the_manuals_functions() {
     let pages = [CLIENT, MUTATIONS, README];
-    let blocks: Vec<_> = pages.into_iter().flat_map(|page| code_blocks(page, "rust")).collect();
+    let blocks: Vec<_> = pages.into_iter().flat_map(|page| manual::blocks(page, "rust")).collect();
     assert_eq!(blocks.len(), 5);
     for block in blocks {
         let function = &block[block.find("async fn").unwrap()..];
@@ -90,7 +85,7 @@ async fn the_first_program_comes_to_need_no_server() {
 #[tokio::test]
 async fn one_app_watches_while_another_adds_books_and_logs_out() {
     let world = World::start();
-    let policies = code_blocks(MUTATIONS, "json").next().unwrap();
+    let policies = manual::block(MUTATIONS, "json", "effects");
     let writer = world.builder().policies(Json::from_text(policies)).build().unwrap();
     writer.ready().await.unwrap();
     let watcher = world.client();

@@ -3,16 +3,11 @@
 use std::fs;
 use std::process::Command;
 
-use gqlcache_tests::Daemon;
+use gqlcache_tests::{Daemon, manual};
 
 use crate::compile::{build, run};
 
-/// The code block that holds `text`.
-fn snippet(text: &str) -> &'static str {
-    let mut blocks = include_str!("../../../../docs/c.md").split("```").skip(1).step_by(2);
-    let block = blocks.find(|block| block.contains(text)).unwrap();
-    block.split_once('\n').unwrap().1
-}
+const MANUAL: &str = include_str!("../../../../docs/c.md");
 
 fn output_of(file: &str, source: &str, packages: &[&str]) -> String {
     let daemon = Daemon::start();
@@ -50,7 +45,7 @@ static GqlcacheClient *start_a_call(void) {
 
 #[test]
 fn the_first_program_asks_the_cache() {
-    let output = output_of("app.c", snippet("int main"), &[]);
+    let output = output_of("app.c", manual::block(MANUAL, "c", "int main"), &[]);
     assert!(output.starts_with(r#"answer: {"status":"miss""#), "{output}");
 }
 
@@ -59,7 +54,8 @@ fn glibs_main_loop_gets_the_events() {
     if !is_installed("glib-2.0") {
         return;
     }
-    let (callback, set_up) = snippet("g_unix_fd_add").split_once("\n\n").unwrap();
+    let (callback, set_up) =
+        manual::block(MANUAL, "c", "g_unix_fd_add").split_once("\n\n").unwrap();
     let source = format!(
         r#"#pragma GCC diagnostic ignored "-Wunused-parameter"
         #include <glib-unix.h>
@@ -80,7 +76,7 @@ fn qts_main_loop_gets_the_events() {
     if !is_installed("Qt6Core") {
         return;
     }
-    let set_up = snippet("QSocketNotifier");
+    let set_up = manual::block(MANUAL, "cpp", "QSocketNotifier");
     let source = format!(
         "#include <QCoreApplication>
         #include <QSocketNotifier>
