@@ -23,6 +23,7 @@ mod context;
 mod budget;
 mod storage;
 
+mod clock;
 mod config;
 mod logging;
 mod mailbox;

@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 
 /// The deepest document and data that the limits allow are walked recursively. A stack takes memory
 /// only as far as it is used.
-pub const STACK_BYTES: usize = 16 << 20;
+const STACK_BYTES: usize = 16 << 20;
 
 /// RocksDB starts three threads, and one more is a margin.
 const NEEDED_BY_ROCKSDB: usize = 4;

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use gqlcache_engine::{Key, Text};
 use gqlcache_protocol::{Activity, Counters, Stats};
 
-use crate::storage;
+use crate::clock::unix_millis;
 
 const MOST_EVENTS: usize = 500;
 /// Further operations, and further apps, are counted together.
@@ -54,7 +54,7 @@ impl Event {
 
     pub fn describe(&self, at: SystemTime, namespace: &str, version: &str) -> Activity {
         Activity {
-            at_ms: storage::unix_millis(at),
+            at_ms: unix_millis(at),
             namespace: namespace.to_owned(),
             version: version.to_owned(),
             app: self.app.to_string(),

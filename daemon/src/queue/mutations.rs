@@ -14,8 +14,9 @@ use super::claims::{Claim, Claims};
 use super::items::{Item, Items, with_real_ids};
 use super::response::Response;
 use super::temp_ids;
+use crate::clock::now_ms;
 use crate::config::Limits;
-use crate::storage::{Mutation, QueueDir, RealIds, now_ms};
+use crate::storage::{Mutation, QueueDir, RealIds};
 use crate::translate::storage_error;
 
 type Result<T> = std::result::Result<T, Error>;

@@ -7,9 +7,10 @@ use gqlcache_protocol::{
 use semver::Version;
 
 use super::Result;
+use crate::clock::now_ms;
 use crate::context::{Context, Mode, RELEASE};
 use crate::platform;
-use crate::storage::{NamespaceDir, now_ms};
+use crate::storage::NamespaceDir;
 use crate::translate::storage_error;
 use crate::user::User;
 

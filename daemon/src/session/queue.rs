@@ -9,8 +9,9 @@ use gqlcache_protocol::*;
 use super::Result;
 use super::opened::Opened;
 use crate::cache::{Event, OpenCache, State};
+use crate::clock::now_ms;
 use crate::queue::{self, Response};
-use crate::storage::{Mutation, now_ms};
+use crate::storage::Mutation;
 use crate::translate::{self, storage_error, text};
 
 /// Tells the lease of a claim from that of a query.

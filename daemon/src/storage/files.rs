@@ -3,7 +3,6 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
 use crate::platform;
 
@@ -88,13 +87,4 @@ pub fn bytes_under(path: &Path) -> u64 {
         }
         found => found.map_or(0, |found| found.len()),
     }
-}
-
-/// A time as it is stored: milliseconds since 1970.
-pub fn unix_millis(time: SystemTime) -> u64 {
-    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis() as u64
-}
-
-pub fn now_ms() -> u64 {
-    unix_millis(SystemTime::now())
 }

@@ -8,6 +8,7 @@ use gqlcache_protocol::Incident;
 
 use super::files;
 use super::layout::{CacheDir, Manifest};
+use crate::clock::now_ms;
 
 const MOST_INCIDENTS: usize = 8;
 const SHOWN_FOR_MS: u64 = 7 * 24 * 3600 * 1000;
@@ -17,7 +18,7 @@ impl CacheDir {
     pub fn incidents(&self) -> Vec<Incident> {
         let stored = fs::read(self.incidents_path()).unwrap_or_default();
         let mut incidents: Vec<Incident> = serde_json::from_slice(&stored).unwrap_or_default();
-        incidents.retain(|incident| files::now_ms().saturating_sub(incident.at_ms) < SHOWN_FOR_MS);
+        incidents.retain(|incident| now_ms().saturating_sub(incident.at_ms) < SHOWN_FOR_MS);
         incidents
     }
 
@@ -30,7 +31,7 @@ impl CacheDir {
         tracing::error!(cache = ?self.path(), "{detail}");
         let Manifest { namespace, version, .. } = manifest.clone();
         let mut incidents = self.incidents();
-        incidents.push(Incident::new(files::now_ms(), namespace, version, kind.to_owned(), detail));
+        incidents.push(Incident::new(now_ms(), namespace, version, kind.to_owned(), detail));
         let latest = &incidents[incidents.len().saturating_sub(MOST_INCIDENTS)..];
         if let Ok(bytes) = serde_json::to_vec(latest) {
             files::replace(&self.incidents_path(), &bytes).ok();

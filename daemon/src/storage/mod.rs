@@ -18,7 +18,6 @@ mod wal;
 mod files;
 
 pub use database::{Database, SyncPoint};
-pub use files::{now_ms, unix_millis};
 pub use layout::{CacheDir, DataDir, FORMAT, Manifest, NamespaceDir, UserDir};
 pub use queue_dir::{FileName, Mutation, QueueDir, QueueFile, RealIds};
 pub use tuning::Tuning;

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files::{self, if_present};
 use super::layout::CacheDir;
+use crate::clock::{now_ms, unix_millis};
 use crate::platform;
 
 /// It takes at least this many readings of the clock to find a cache abandoned.
@@ -41,14 +42,14 @@ impl CacheDir {
 
     /// Counts the time that has passed. Returns whether the cache has gone unused for `limit`.
     pub fn is_abandoned(&self, limit: Duration) -> io::Result<bool> {
-        let (used_at, limit) = (files::unix_millis(self.last_use()?), limit.as_millis() as u64);
+        let (used_at, limit) = (unix_millis(self.last_use()?), limit.as_millis() as u64);
         let path = self.path().join("unused.json");
         let stored = if_present(fs::read(&path))?;
         let before = stored
             .and_then(|bytes| serde_json::from_slice::<Count>(&bytes).ok())
             .filter(|count| count.used_at == used_at)
             .unwrap_or(Count { used_at, counted_at: used_at, unused_for: 0 });
-        let count = before.at(files::now_ms(), limit);
+        let count = before.at(now_ms(), limit);
         if count.unused_for >= limit {
             return Ok(true);
         }
