@@ -268,3 +268,23 @@ fn a_purge_empties_it_and_ends_the_claim() {
     assert_eq!((app.shown_text(), app.states().len()), (json!("another account's"), 0));
     assert_eq!(app.call("health", json!({}))["queues"], json!([]));
 }
+
+#[test]
+fn a_refusal_whose_errors_are_malformed_keeps_the_mutation_and_the_servers_words() {
+    let daemon = Daemon::start();
+    let mut app = App::open(&daemon);
+    let malformed = [
+        json!(["denied"]),
+        json!("denied"),
+        json!({"message": "denied"}),
+        json!([{"message": "denied", "path": "edit"}]),
+    ];
+    for errors in malformed {
+        let id = app.enqueue(edit("1", "x"));
+        app.answer_first(json!({"data": {"edit": null}, "errors": errors}));
+        assert_eq!(app.states(), ["failed"], "{errors}");
+        let kept = app.call("queue", json!({}))["mutations"][0]["errors"].take();
+        assert!(kept[0].to_string().contains("denied"), "{kept}");
+        app.call("dismiss", json!({"id": id}));
+    }
+}
