@@ -107,8 +107,9 @@ impl Items {
 
     /// Removes a mutation, and tells the later ones what became of its temporary ids.
     pub fn remove(&mut self, at: usize, real_ids: RealIds) -> io::Result<()> {
-        let is_used = |item: &Item| real_ids.keys().any(|id| temp_ids::uses(&item.mutation, id));
-        let has_dependents = self.list[at + 1..].iter().any(is_used);
+        let is_dependent =
+            |item: &Item| temp_ids::mentioned(&item.mutation).any(|id| real_ids.contains_key(&id));
+        let has_dependents = !real_ids.is_empty() && self.list[at + 1..].iter().any(is_dependent);
         self.change(|items| {
             let name = items.list[at].name.clone();
             if has_dependents {
@@ -127,7 +128,8 @@ impl Items {
     pub fn mark_blocked(&mut self) {
         let mut failed_ids = HashSet::<String>::new();
         for item in &mut self.list {
-            item.is_blocked = failed_ids.iter().any(|id| temp_ids::uses(&item.mutation, id));
+            item.is_blocked = !failed_ids.is_empty()
+                && temp_ids::mentioned(&item.mutation).any(|id| failed_ids.contains(&id));
             for id in &item.mutation.temp_ids {
                 if item.has_failed() {
                     failed_ids.insert(id.clone());
@@ -166,12 +168,15 @@ impl Items {
 /// The mutation with real ids in place of the temporary ones that it uses. If one of those got no
 /// real id, it can never be sent. Returns `None` if it uses none.
 pub fn with_real_ids(mutation: &Mutation, real_ids: &RealIds) -> Option<Mutation> {
-    let used: Vec<_> = real_ids.iter().filter(|(id, _)| temp_ids::uses(mutation, id)).collect();
+    if real_ids.is_empty() {
+        return None;
+    }
+    let used: Vec<_> = temp_ids::mentioned(mutation).filter_map(|id| real_ids.get(&id)).collect();
     if used.is_empty() {
         return None;
     }
     let replaced = temp_ids::replace(mutation, real_ids);
-    if used.iter().any(|(_, real)| real.is_none()) {
+    if used.iter().any(|real| real.is_none()) {
         return Some(unsendable(replaced, "it uses a temporary id that got no real one"));
     }
     Some(replaced)

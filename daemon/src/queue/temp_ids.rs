@@ -8,11 +8,11 @@ use serde_json::value::RawValue;
 
 use crate::storage::{Mutation, RealIds};
 
-/// Whether a mutation mentions `id`, and means an earlier mutation's by it.
-pub fn uses(mutation: &Mutation, id: &str) -> bool {
-    let is_own = mutation.temp_ids.iter().any(|own| own == id);
-    let mut texts = [&mutation.variables].into_iter().chain(&mutation.optimistic_data);
-    !is_own && texts.any(|json| is_in(json, id))
+/// The strings in a mutation that may be an earlier mutation's temporary ids: all but its own ids.
+pub fn mentioned(mutation: &Mutation) -> impl Iterator<Item = String> {
+    let texts = [&mutation.variables].into_iter().chain(&mutation.optimistic_data);
+    let strings = texts.flat_map(|json| string_values(json.as_str())).map(|(_, value)| value);
+    strings.filter(|value| !mutation.temp_ids.contains(value))
 }
 
 /// Whether `id` is one of the strings in `json`, at any depth.
