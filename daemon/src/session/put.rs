@@ -52,8 +52,13 @@ impl Opened {
         };
 
         let query = operation.as_ref().ok().filter(|operation| is_query(operation));
-        // The variables of a request from before a purge must not come back into memory.
-        if let Some(query) = query.filter(|_| self.is_current(put.epoch)) {
+        // The variables of a request from before a purge must not come back into memory. Its epoch
+        // may be absent, and then only its lease has told.
+        let may_predate_purge = !self.is_current(put.epoch)
+            || matches!(stored, Ok(Stored { reason: Some(Reason::Superseded), .. }));
+        if let Some(query) = query
+            && (!may_predate_purge || state.recent_misses.get(query.key()).is_some())
+        {
             state.recent_misses.note_response(query, why_not_stored(put, &stored));
         }
         // Whatever came of it, the fetch is over.

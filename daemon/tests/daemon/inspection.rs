@@ -89,8 +89,14 @@ fn a_request_from_before_a_purge_is_not_remembered() {
     let mut app = App::open(&daemon);
     let (lease, key) = (app.lease(), app.key());
     app.call("purge", json!({}));
-    app.call("put", json!({"query": ME, "data": me("Al"), "lease": lease, "epoch": 0}));
-    assert_eq!(app.error("recentRequest", json!({"key": key}))["data"]["kind"], "invalid_request");
+    for (lease, epoch) in [(Value::Null, json!(0)), (lease, Value::Null)] {
+        let put = json!({"query": ME, "data": me("Al"), "lease": lease, "epoch": epoch});
+        assert_eq!(app.call("put", put)["reason"], "superseded");
+        assert_eq!(
+            app.error("recentRequest", json!({"key": key}))["data"]["kind"],
+            "invalid_request"
+        );
+    }
 }
 
 #[test]
