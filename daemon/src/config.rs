@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{fs, io};
+use std::{env, fs, io};
 
 use anyhow::{Context, Result, anyhow, bail};
 use bytesize::ByteSize;
@@ -12,10 +12,12 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use tracing_subscriber::filter::LevelFilter;
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
+    #[serde(deserialize_with = "path")]
     pub socket: Option<PathBuf>,
+    #[serde(deserialize_with = "path")]
     pub data_dir: Option<PathBuf>,
     #[serde(deserialize_with = "optional_duration")]
     pub idle_exit: Option<Duration>,
@@ -28,20 +30,26 @@ pub struct Config {
 }
 
 /// A part that is not given gets its usual share of what the given ones leave of the budget.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Memory {
     #[serde(deserialize_with = "size_limit")]
     pub budget: ByteSize,
+    #[serde(deserialize_with = "optional_size")]
     pub objects: Option<ByteSize>,
+    #[serde(deserialize_with = "optional_size")]
     pub memory_only: Option<ByteSize>,
+    #[serde(deserialize_with = "optional_size")]
     pub results: Option<ByteSize>,
+    #[serde(deserialize_with = "optional_size")]
     pub documents: Option<ByteSize>,
+    #[serde(deserialize_with = "optional_size")]
     pub block_cache: Option<ByteSize>,
+    #[serde(deserialize_with = "optional_size")]
     pub write_buffers: Option<ByteSize>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Disk {
     /// For each user.
@@ -51,7 +59,7 @@ pub struct Disk {
     pub abandon_after: Duration,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
     /// For each user.
@@ -72,7 +80,7 @@ pub struct Limits {
     pub claim_timeout: Duration,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Upkeep {
     #[serde(deserialize_with = "duration")]
@@ -228,8 +236,17 @@ fn optional_duration<'de, D: Deserializer<'de>>(
     duration(deserializer).map(Some)
 }
 
+fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Error> {
+    ByteSize::deserialize(deserializer)
+        .map_err(|_| D::Error::custom(r#"expected a size such as "512MiB" or "1.5GB""#))
+}
+
+fn optional_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<ByteSize>, D::Error> {
+    size(deserializer).map(Some)
+}
+
 fn size_limit<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Error> {
-    let size = ByteSize::deserialize(deserializer)?;
+    let size = size(deserializer)?;
     if size < ByteSize::kib(256) {
         return Err(D::Error::custom(r#"expected a size of at least 256KiB, such as "512MiB""#));
     }
@@ -238,7 +255,7 @@ fn size_limit<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D:
 
 /// The listing of a full queue has to fit one message.
 fn queue_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D::Error> {
-    let size = ByteSize::deserialize(deserializer)?;
+    let size = size(deserializer)?;
     if size > ByteSize::mib(24) {
         return Err(D::Error::custom("expected a size of at most 24MiB"));
     }
@@ -247,4 +264,33 @@ fn queue_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ByteSize, D:
 
 fn level<'de, D: Deserializer<'de>>(deserializer: D) -> Result<LevelFilter, D::Error> {
     String::deserialize(deserializer)?.parse().map_err(D::Error::custom)
+}
+
+/// No shell reads the file, so a leading `~` is expanded here. A path that exists as it is written
+/// stays, because it may hold data.
+fn path<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<PathBuf>, D::Error> {
+    let path = PathBuf::deserialize(deserializer)?;
+    match path.strip_prefix("~") {
+        Ok(in_home) if !path.exists() => env::home_dir()
+            .map(|home| Some(home.join(in_home)))
+            .ok_or_else(|| D::Error::custom("there is no home folder for `~` to stand for")),
+        _ => Ok(Some(path)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use gqlcache_tests::manual;
+
+    use super::*;
+
+    #[test]
+    fn the_manuals_example_shows_the_defaults() {
+        let page = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/service.md");
+        let page = fs::read_to_string(page).unwrap();
+        assert_eq!(
+            Config::parse(manual::blocks(&page, "toml")[0].into()).unwrap(),
+            Config::default()
+        );
+    }
 }

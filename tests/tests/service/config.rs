@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use gqlcache_tests::{Daemon, binary};
+use gqlcache_tests::{Daemon, binary, manual};
 use serde_json::Value;
 
 use crate::support::{App, MIB, Process, assert_mentions, root};
@@ -38,10 +38,11 @@ fn files_work_as_editors_save_them() {
 
 #[test]
 fn a_mistake_names_its_file_its_line_and_its_cause() {
-    let mistakes: [(&[u8], _, _); 9] = [
+    let mistakes: [(&[u8], _, _); 10] = [
         (b"\n[disk]\nlimt = \"1GiB\"\n", "line 3", "unknown field `limt`"),
         (b"\r\n\r\n[disc]\r\n", "line 3", "unknown field `disc`"),
         (b"[memory]\nbudget = \"lots\"\n", "line 2", "lots"),
+        (b"[memory]\nobjects = \"1,5MiB\"\n", "line 2", "a size such as"),
         (b"[memory]\nbudget = 64\n", "line 2", "512MiB"),
         (b"[disk]\n\n\nabandon_after = \"7\"\n", "line 4", "7d"),
         (b"[upkeep]\ninterval = \"0s\"\n", "line 2", "zero"),
@@ -70,12 +71,32 @@ fn parts_over_the_budget_and_a_missing_file_are_refused() {
 }
 
 #[test]
-fn the_manuals_example_is_valid_and_shows_the_default_sizes() {
-    let manual = fs::read_to_string(root().join("docs/service.md")).unwrap();
-    let example = manual.split("```toml\n").nth(1).unwrap().split("```").next().unwrap();
-    let (given, default) =
-        (status(&Daemon::builder().config(example).start()), status(&Daemon::start()));
-    assert_eq!((&given["memory"], &given["disk"]), (&default["memory"], &default["disk"]));
+fn a_tilde_means_the_home_folder_unless_the_path_exists_as_it_is_written() {
+    let daemon = Daemon::builder().config("data_dir = \"~/caches\"").stopped();
+    let (home, literal) = (daemon.dir().join("home"), daemon.dir().join("~/caches"));
+    let mut command = Command::new(binary("gqlcached"));
+    command.args(["--socket", "run/socket", "--config", "config.toml"]);
+    command.current_dir(daemon.dir()).env("HOME", &home);
+    for expected in [home.join("caches"), literal.clone()] {
+        let _process = Process::ready(&mut command);
+        assert_eq!(status(&daemon)["dataDir"], expected.to_str().unwrap());
+        fs::create_dir_all(&literal).unwrap();
+    }
+}
+
+#[test]
+fn the_manuals_example_shows_the_default_sizes_also_with_its_comments_switched_on() {
+    let page = fs::read_to_string(root().join("docs/service.md")).unwrap();
+    let example = manual::blocks(&page, "toml")[0];
+    let switched_on = example.lines().map(|line| {
+        line.strip_prefix("# ").filter(|setting| setting.contains(" = ")).unwrap_or(line)
+    });
+    let default = status(&Daemon::start());
+    // The test's own socket and data folder are flags, which override the example's.
+    for config in [example.to_owned(), switched_on.collect::<Vec<_>>().join("\n")] {
+        let given = status(&Daemon::builder().config(config).start());
+        assert_eq!((&given["memory"], &given["disk"]), (&default["memory"], &default["disk"]));
+    }
 }
 
 #[test]
