@@ -28,11 +28,11 @@ pub fn versions(daemon: &Welcome, restart: String) -> Finding {
 }
 
 pub fn permissions(status: &DaemonStatus, socket: &Path) -> Vec<Finding> {
-    let sudo = if status.system { "sudo " } else { "" };
-    let data = Path::new(&status.data_dir);
     if !platform::HAS_FILE_MODES {
         return Vec::new();
     }
+    let sudo = if status.system { "sudo " } else { "" };
+    let data = Path::new(&status.data_dir);
     let mode = |path: &Path| platform::owner_and_mode(path).map_or(0, |(_, mode)| mode);
     let mut findings = Vec::new();
 

@@ -10,7 +10,7 @@ use gqlcache_client::Connection;
 use gqlcache_client::protocol::GetStatus;
 
 use self::finding::{Finding, Level};
-use self::systemd::Units;
+use self::systemd::{Systemd, Units};
 use crate::daemon::{self, Target};
 use crate::failure::{Exit, Result};
 use crate::output::Output;
@@ -18,11 +18,12 @@ use crate::platform::shell;
 
 pub async fn run(target: &Target, out: &mut Output) -> Result {
     let mut path = target.socket_path();
-    let mut units = Units::ask(&path).await;
+    let systemd = Systemd::ask().await;
+    let mut units = systemd.units_for(&path);
 
-    let (connection, mut findings) = socket::reach(target, &path, &units).await;
+    let (connection, mut findings) = socket::reach(target, &path, units).await;
     if let Some(connection) = &connection {
-        match check_daemon(connection, &units).await {
+        match check_daemon(connection, units).await {
             Ok(found) => findings.extend(found),
             Err(error) => {
                 findings.push(Finding::error("daemon", error.message).fix(units.restart()))
@@ -32,7 +33,7 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
     // The system's socket goes when its unit fails, and then the user's is the one that was tried.
     if connection.is_none()
         && target.named_socket().is_none()
-        && let Some(failed) = Units::failed_system().await
+        && let Some(failed) = systemd.failed_system()
     {
         (path, units) = failed;
     }
@@ -43,7 +44,7 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
     if connection.is_none() {
         findings.extend(startup::log());
     }
-    if let Some(bad) = startup::configuration(&path, &units, connection.is_some()).await {
+    if let Some(bad) = startup::configuration(&path, units, connection.is_some()).await {
         if connection.is_none() {
             // Starting or restarting the daemon cannot help until the file is corrected.
             findings.iter_mut().for_each(|finding| finding.fix = None);
@@ -63,7 +64,7 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
     })
 }
 
-async fn check_daemon(connection: &Connection, units: &Units) -> Result<Vec<Finding>> {
+async fn check_daemon(connection: &Connection, units: Units<'_>) -> Result<Vec<Finding>> {
     let status = connection.call(GetStatus {}).await?;
     let state = daemon::health(connection).await?;
     let restart =

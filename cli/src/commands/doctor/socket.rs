@@ -17,7 +17,7 @@ const CHECK: &str = "socket";
 pub async fn reach(
     target: &Target,
     path: &Path,
-    units: &Units,
+    units: Units<'_>,
 ) -> (Option<Connection>, Vec<Finding>) {
     let named_by_variable = target.socket.is_none() && socket::from_env().is_some();
     match target.connect_options().socket(path).connect().await {
@@ -59,7 +59,7 @@ pub fn choice(chosen_answers: bool) -> Option<Finding> {
     })
 }
 
-fn diagnose(path: &Path, error: &Error, units: &Units) -> Finding {
+fn diagnose(path: &Path, error: &Error, units: Units<'_>) -> Finding {
     let fault = |what: &str| Finding::error(CHECK, format!("{} {what}", path.display()));
     let cause = match error {
         Error::Connect { cause, .. } => cause,

@@ -11,7 +11,7 @@ use crate::daemon::program;
 use crate::platform::shell;
 
 /// Reports a configuration file that the daemon behind the socket `path` would refuse.
-pub async fn configuration(path: &Path, units: &Units, daemon_answers: bool) -> Option<Finding> {
+pub async fn configuration(path: &Path, units: Units<'_>, daemon_answers: bool) -> Option<Finding> {
     let system = units.is_system() || socket::system().is_some_and(|system| system == path);
     let program = program::find()?;
     let error = program::configuration_error(&program, system).await?;

@@ -13,49 +13,54 @@ const CHECK: &str = "units";
 const SOCKET: &str = "gqlcached.socket";
 const SERVICE: &str = "gqlcached.service";
 
+/// What the user's systemd and the system's say of the units. `None` is one that cannot be asked.
+pub struct Systemd {
+    user: Option<Installation>,
+    system: Option<Installation>,
+}
+
 /// The units behind the socket in question.
-pub enum Units {
+#[derive(Clone, Copy)]
+pub enum Units<'a> {
     NoSystemd,
     NotInstalled,
-    Installed { system: bool, socket: Unit, service: Unit },
+    Installed(&'a Installation),
+}
+
+/// The two units of one systemd.
+pub struct Installation {
+    is_system: bool,
+    socket: Unit,
+    service: Unit,
 }
 
 /// The `Name=value` lines that `systemctl show` prints of one unit.
-pub struct Unit(String);
+struct Unit(String);
 
-impl Units {
-    /// Finds the user's units or else the system's, if they listen on `path`.
-    pub async fn ask(path: &Path) -> Self {
-        let mut found = Self::NoSystemd;
-        for system in [false, true] {
-            let Some((socket, service)) = show(system).await else { continue };
-            let listens_at = socket.get("Listen").strip_suffix(" (Stream)").map(Path::new);
-            // systemd does not read a masked unit, and so cannot say where it would listen.
-            let usual = if system { socket::system() } else { Some(socket::user()) };
-            let masked = socket.get("LoadState") == "masked" && usual.as_deref() == Some(path);
-            if masked || listens_at == Some(path) {
-                let in_use = socket.get("ActiveState") != "inactive";
-                let units = Self::Installed { system, socket, service };
-                if in_use {
-                    return units;
-                } else if !matches!(found, Self::Installed { .. }) {
-                    found = units;
-                }
-            } else if matches!(found, Self::NoSystemd) {
-                found = Self::NotInstalled;
-            }
+impl Systemd {
+    pub async fn ask() -> Self {
+        let (user, system) = tokio::join!(Installation::show(false), Installation::show(true));
+        Self { user, system }
+    }
+
+    /// The units that listen on `path`. Those in use go first, and then the user's.
+    pub fn units_for(&self, path: &Path) -> Units<'_> {
+        if self.user.is_none() && self.system.is_none() {
+            return Units::NoSystemd;
         }
-        found
+        let listening = self.user.iter().chain(&self.system).filter(|each| each.listens_on(path));
+        let chosen = listening.min_by_key(|each| each.socket.is_inactive());
+        chosen.map_or(Units::NotInstalled, Units::Installed)
     }
 
     /// The system's socket and its units, if the socket's unit has failed.
-    pub async fn failed_system() -> Option<(PathBuf, Self)> {
-        let path = socket::system()?;
-        let (socket, service) = show(true).await?;
-        let has_failed = socket.get("ActiveState") == "failed";
-        has_failed.then_some((path, Self::Installed { system: true, socket, service }))
+    pub fn failed_system(&self) -> Option<(PathBuf, Units<'_>)> {
+        let failed = self.system.as_ref().filter(|system| system.socket.has_failed())?;
+        Some((socket::system()?, Units::Installed(failed)))
     }
+}
 
+impl Units<'_> {
     pub fn findings(&self, daemon_answers: bool) -> Vec<Finding> {
         let (socket, service) = match self {
             Self::NoSystemd => {
@@ -72,20 +77,20 @@ impl Units {
                     "none is installed for this socket, so systemd does not start the daemon";
                 return vec![Finding::warning(CHECK, message)];
             }
-            Self::Installed { socket, service, .. } => (socket, service),
+            Self::Installed(Installation { socket, service, .. }) => (socket, service),
         };
         let mut findings = Vec::new();
         for (name, unit) in [(SOCKET, socket), (SERVICE, service)] {
-            if unit.get("LoadState") == "masked" {
+            if unit.is_masked() {
                 let fix = self.systemctl(&format!("unmask {name}"));
                 findings.push(Finding::error(CHECK, format!("{name} is masked")).fix(fix));
-            } else if unit.get("ActiveState") == "failed" {
+            } else if unit.has_failed() {
                 let message = format!("{name} has failed ({})", unit.get("Result"));
                 findings.push(Finding { fix: self.logs(), ..Finding::error(CHECK, message) });
             }
         }
         let enable = self.systemctl(&format!("enable --now {SOCKET}"));
-        if socket.get("ActiveState") == "inactive" {
+        if socket.is_inactive() {
             findings
                 .push(Finding::warning(CHECK, format!("{SOCKET} is not listening")).fix(enable));
         } else if socket.get("UnitFileState") == "disabled" {
@@ -99,16 +104,16 @@ impl Units {
     }
 
     pub fn is_system(&self) -> bool {
-        matches!(self, Self::Installed { system: true, .. })
+        matches!(self, Self::Installed(Installation { is_system: true, .. }))
     }
 
     /// The command that starts a daemon on `path`.
     pub fn start(&self, path: &Path) -> String {
         match self {
-            Self::Installed { socket, .. } if socket.get("ActiveState") == "inactive" => {
+            Self::Installed(units) if units.socket.is_inactive() => {
                 self.systemctl(&format!("enable --now {SOCKET}"))
             }
-            Self::Installed { .. } => self.systemctl(&format!("restart {SOCKET}")),
+            Self::Installed(_) => self.systemctl(&format!("restart {SOCKET}")),
             _ if path == socket::user() => "gqlcache start".into(),
             _ => format!("gqlcached --socket {}", quoted(path)),
         }
@@ -118,40 +123,91 @@ impl Units {
     /// user knows best how that was started.
     pub fn restart(&self) -> String {
         match self {
-            Self::Installed { .. } => self.systemctl(&format!("restart {SERVICE}")),
+            Self::Installed(_) => self.systemctl(&format!("restart {SERVICE}")),
             _ => format!("{}  # then end that process, and start it again", shell::FIND_DAEMON),
         }
     }
 
     /// The command that shows the journal of the units.
     pub fn logs(&self) -> Option<String> {
-        let Self::Installed { system, .. } = self else { return None };
-        let journalctl = if *system { "sudo journalctl" } else { "journalctl --user" };
+        let Self::Installed(units) = self else { return None };
+        let journalctl = if units.is_system { "sudo journalctl" } else { "journalctl --user" };
         Some(format!("{journalctl} -n 20 -u {SERVICE} -u {SOCKET}"))
     }
 
     fn systemctl(&self, arguments: &str) -> String {
-        match self {
-            Self::Installed { system: true, .. } => format!("sudo systemctl {arguments}"),
-            _ => format!("systemctl --user {arguments}"),
-        }
+        let systemctl = if self.is_system() { "sudo systemctl" } else { "systemctl --user" };
+        format!("{systemctl} {arguments}")
+    }
+}
+
+impl Installation {
+    /// Returns `None` if there is no such systemd to ask.
+    async fn show(is_system: bool) -> Option<Self> {
+        let mut command = Command::new("systemctl");
+        command.args([if is_system { "--system" } else { "--user" }, "show", SOCKET, SERVICE]);
+        command.arg("--property=LoadState,ActiveState,UnitFileState,Result,Listen");
+        let output = program::run(&mut command).await?;
+        let text = String::from_utf8_lossy(&output.stdout);
+        let (socket, service) = text.split_once("\n\n").filter(|_| output.status.success())?;
+        Some(Self { is_system, socket: Unit(socket.into()), service: Unit(service.into()) })
+    }
+
+    fn listens_on(&self, path: &Path) -> bool {
+        let stated = self.socket.get("Listen").strip_suffix(" (Stream)").map(Path::new);
+        // systemd does not read a masked unit, and so cannot say where it would listen.
+        let usual = if self.is_system { socket::system() } else { Some(socket::user()) };
+        stated == Some(path) || (self.socket.is_masked() && usual.as_deref() == Some(path))
     }
 }
 
 impl Unit {
+    fn is_masked(&self) -> bool {
+        self.get("LoadState") == "masked"
+    }
+
+    fn is_inactive(&self) -> bool {
+        self.get("ActiveState") == "inactive"
+    }
+
+    fn has_failed(&self) -> bool {
+        self.get("ActiveState") == "failed"
+    }
+
     fn get(&self, name: &str) -> &str {
         let value = self.0.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix('='));
         value.unwrap_or_default()
     }
 }
 
-/// The socket unit and the service, if there is a systemd to ask.
-async fn show(system: bool) -> Option<(Unit, Unit)> {
-    let mut command = Command::new("systemctl");
-    command.args([if system { "--system" } else { "--user" }, "show", SOCKET, SERVICE]);
-    command.arg("--property=LoadState,ActiveState,UnitFileState,Result,Listen");
-    let output = program::run(&mut command).await?;
-    let text = String::from_utf8_lossy(&output.stdout);
-    let (socket, service) = text.split_once("\n\n").filter(|_| output.status.success())?;
-    Some((Unit(socket.into()), Unit(service.into())))
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    /// Both systemds, with their sockets on one path and in these states.
+    fn systemd(user: &str, system: &str) -> Systemd {
+        let installation = |is_system, state| {
+            let socket = Unit(format!("Listen=/socket (Stream)\nActiveState={state}"));
+            Some(Installation { is_system, socket, service: Unit(String::new()) })
+        };
+        Systemd { user: installation(false, user), system: installation(true, system) }
+    }
+
+    #[test]
+    fn the_units_in_use_go_first_and_then_the_users() {
+        let is_system =
+            |user, system| systemd(user, system).units_for(Path::new("/socket")).is_system();
+        assert!(is_system("inactive", "active"));
+        assert!(!is_system("active", "active") && !is_system("inactive", "inactive"));
+        let both = systemd("active", "active");
+        assert!(matches!(both.units_for(Path::new("/other")), Units::NotInstalled));
+    }
+
+    #[test]
+    fn a_failed_system_socket_is_found_whichever_path_was_tried() {
+        assert!(systemd("failed", "active").failed_system().is_none());
+        let failed = systemd("inactive", "failed");
+        let (path, units) = failed.failed_system().unwrap();
+        assert_eq!(units.start(&path), "sudo systemctl restart gqlcached.socket");
+    }
 }
