@@ -1,5 +1,6 @@
 //! `start` and `stop`, for a daemon that no service manager runs.
 
+use std::fs::{File, TryLockError};
 use std::path::{self, Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -117,7 +118,12 @@ async fn launch(args: StartArgs, target: &Target) -> Result<Connection> {
 async fn wait_for_end(connection: &Connection, data_dir: &Path, target: &Target) {
     connection.closed().await;
     // If the socket answers again, the lock is that of a daemon which an app has started since.
-    while platform::is_data_dir_locked(data_dir) && target.connect().await.is_err() {
+    while is_locked(data_dir) && target.connect().await.is_err() {
         sleep(POLL_INTERVAL).await;
     }
+}
+
+fn is_locked(data_dir: &Path) -> bool {
+    File::open(platform::data_dir_lock(data_dir))
+        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }

@@ -1,8 +1,8 @@
 //! Linux, macOS and the other Unix systems.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -35,10 +35,9 @@ pub fn is_other_than_socket(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|file| !file.file_type().is_socket())
 }
 
-/// Whether a daemon holds the lock on this data folder.
-pub fn is_data_dir_locked(folder: &Path) -> bool {
-    File::open(folder)
-        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+/// What a daemon locks while it uses this data folder.
+pub fn data_dir_lock(folder: &Path) -> PathBuf {
+    folder.to_owned()
 }
 
 /// Commands that the user is told to run, for a POSIX shell.

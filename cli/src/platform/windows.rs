@@ -1,7 +1,6 @@
 //! Windows, where the socket is a named pipe and files have access lists in place of modes.
 
-use std::fs::{File, TryLockError};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// A path of any length is hashed into the name of a pipe.
 pub const LONGEST_SOCKET_PATH: Option<usize> = None;
@@ -26,10 +25,9 @@ pub fn is_other_than_socket(_: &Path) -> bool {
     false
 }
 
-/// Whether a daemon holds the lock on this data folder.
-pub fn is_data_dir_locked(folder: &Path) -> bool {
-    File::open(folder.join("LOCK"))
-        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+/// What a daemon locks while it uses this data folder.
+pub fn data_dir_lock(folder: &Path) -> PathBuf {
+    folder.join("LOCK")
 }
 
 /// Commands that the user is told to run, for PowerShell.
