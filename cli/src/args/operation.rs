@@ -1,5 +1,7 @@
 //! The ways to name a query and its variables on the command line.
 
+use std::fmt::Display;
+
 use gqlcache_client::protocol::Json;
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -8,7 +10,7 @@ use super::{parse, variables};
 use crate::daemon::{Access, Cache, Settings, keys};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
-use crate::json::Members;
+use crate::json::{self, Members};
 use crate::output::Output;
 
 #[derive(Debug, clap::Args)]
@@ -63,8 +65,7 @@ impl OperationArgs {
         } else if !text.contains('{') {
             return Err(input.wrong("it is neither GraphQL nor the start of a key"));
         } else if is_request_body(text) {
-            let body = serde_json::from_str(&input.text);
-            Source::Given(body.map_err(|e| input.wrong(format_args!("not a request body: {e}")))?)
+            Source::Given(request_body(&input)?)
         } else {
             Source::Given(Operation { query: input.text, ..Default::default() })
         };
@@ -118,6 +119,18 @@ impl PendingOperation {
 /// A JSON object opens with a brace and a string, which no GraphQL document does.
 fn is_request_body(text: &str) -> bool {
     text.strip_prefix('{').is_some_and(|rest| rest.trim_ascii_start().starts_with('"'))
+}
+
+fn request_body(input: &Input) -> Result<Operation> {
+    let wrong = |cause: &dyn Display| input.wrong(format_args!("not a request body: {cause}"));
+    let body: Operation = serde_json::from_str(input.json()?).map_err(|error| wrong(&error))?;
+    match body.variables.as_ref().map(Json::as_str) {
+        Some(variables) if members(&body.variables).is_err() => Err(wrong(&format_args!(
+            "`variables` is {}, where an object belongs",
+            json::kind(variables)
+        ))),
+        _ => Ok(body),
+    }
 }
 
 /// The members of an object that may be absent or null.

@@ -23,6 +23,8 @@ pub fn value(text: &str, declared: Option<&str>) -> String {
 pub struct Known<'a> {
     /// Each name, with the first token of its type if it is declared: a name, or `[` for a list.
     types: BTreeMap<&'a str, Option<&'a str>>,
+    /// The document has a mistake, past which nothing was read.
+    is_partial: bool,
 }
 
 impl<'a> Known<'a> {
@@ -43,7 +45,7 @@ impl<'a> Known<'a> {
                 }
             }
         }
-        Self { types }
+        Self { types, is_partial: lexer::tokens(document).any(|token| token.is_err()) }
     }
 
     pub fn type_of(&self, variable: &str) -> Option<&'a str> {
@@ -51,7 +53,7 @@ impl<'a> Known<'a> {
     }
 
     pub fn warning_if_unknown(&self, variable: &str) -> Option<String> {
-        if self.types.contains_key(variable) {
+        if self.is_partial || self.types.contains_key(variable) {
             return None;
         }
         let names: Vec<_> = self.types.keys().map(|name| format!("${name}")).collect();

@@ -38,10 +38,13 @@ pub fn print(out: &mut Output, diagnosis: &Diagnosis) -> Result<()> {
     if let Some(nearest) = &why.nearest {
         print_nearest(out, nearest)?;
     }
-    if !why.advice.is_empty() {
+    // The daemon's advice repeats why the response was not stored.
+    let is_new = |advice: &&String| Some(*advice) != diagnosis.not_stored.as_ref();
+    let mut advice = why.advice.iter().filter(is_new).peekable();
+    if advice.peek().is_some() {
         out.heading("To mend it")?;
     }
-    why.advice.iter().try_for_each(|advice| out.paragraph("- ".into(), advice))
+    advice.try_for_each(|advice| out.paragraph("- ".into(), advice))
 }
 
 fn print_nearest(out: &mut Output, nearest: &Nearest) -> Result<()> {

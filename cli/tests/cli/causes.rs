@@ -57,7 +57,7 @@ fn data_that_the_server_has_withdrawn() {
     let (variables, data) = (json!({"id": "1"}), json!({"book": null}));
     app.call("put", json!({"query": BOOK, "variables": variables, "data": data, "errors": errors}));
     let ran = desk.run("explain BOOK --var id=1").exits(1).prints("evicted");
-    ran.prints("Not stored\t").prints("for members only");
+    assert_eq!(ran.prints("Not stored\t").out.matches("for members only").count(), 1);
 }
 
 #[test]

@@ -148,6 +148,8 @@ fn bad_input_names_its_cause_and_makes_no_cache() {
         ("put '{ a }' @absent.json", 4, "cannot read absent.json"),
         ("put '{ a }' '[1]'", 2, "expected an object, found an array"),
         ("put '{ a }' cut.json", 2, "write @cut.json"),
+        (r#"put '{"query": "{ a }",}' '{}'"#, 2, "no comma after the last item"),
+        (r#"put '{"query": "{ a }", "variables": "{}"}' '{}'"#, 2, "`variables` is a string"),
         ("put book.graphql '{}'", 2, "write @book.graphql"),
         ("put '{ a }' '{}' --variables '{id: 1}'", 2, "--variables: not valid JSON"),
         ("put '{ a }' '{}' --policies '{keyFields: false}'", 2, "in double quotes"),
@@ -185,6 +187,8 @@ fn a_variable_that_the_operation_lacks_is_named() {
     }
     desk.run("ls --var idd=1").exits(0).says("none has a variable $idd");
     assert!(!desk.run("get BOOK --var id=1").exits(0).err.contains("warning"));
+    let unreadable = desk.run("get '// why\nquery ($id: ID) { a(id: $id) }' --var id=1").exits(4);
+    assert!(!unreadable.says("line 1").err.contains("warning"));
 }
 
 #[test]
