@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use gqlcache_client::protocol::{Extract, GetStatus, Json, Notification, Reason, Restore};
+use gqlcache_client::protocol::{Extract, GetStatus, Hello, Json, Notification, Reason, Restore};
 use serde_json::json;
 use tempfile::NamedTempFile;
 use tokio::signal;
@@ -125,7 +125,10 @@ async fn extract(
     loop {
         let page_bytes = Some(PART_BYTES as u64);
         let page = cache.call(Extract { page_bytes, cursor, ..Default::default() }).await?;
-        // The notification of a purge arrives before any page that was read after it.
+        if page.cursor.is_none() {
+            // A purge that came while this page was being read is told only before the next reply.
+            cache.call(Hello {}).await?;
+        }
         if let Some(Notification::Purged { .. }) = pending_notification(cache).await {
             return Err(Failure::failed(format!("{} was purged during the export", cache.name)));
         }

@@ -1,5 +1,6 @@
 //! `docs/cli.md`: its examples are run, and its commands and options are compared with `--help`.
 
+use gqlcache_tests::manual::{blocks, section};
 use regex::Regex;
 use serde_json::{Value, json};
 
@@ -9,16 +10,6 @@ const MANUAL: &str = include_str!("../../../docs/cli.md");
 const BOOK: &str =
     "query Book($id: ID!, $lang: String) { book(id: $id, lang: $lang) { id title price } }";
 const MUTATION_ID: &str = r"\b[0-9a-f]{32}\b";
-
-/// The code blocks in one language under a heading.
-fn blocks(heading: &str, language: &str) -> Vec<&'static str> {
-    let section = MANUAL.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
-    let fenced = section.split("```").skip(1).step_by(2);
-    let found: Vec<_> =
-        fenced.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect();
-    assert!(!found.is_empty(), "no {language} under {heading}");
-    found
-}
 
 /// Leaves out what differs from run to run: times, sizes of files, random ids and white space.
 fn comparable(text: &str) -> String {
@@ -30,7 +21,7 @@ fn comparable(text: &str) -> String {
 /// Runs the `console` blocks under a heading on a terminal. In what they show, `...` stands for
 /// the rest of the output. In their commands, `mutation_id` replaces the manual's.
 fn run_console(desk: &Desk, heading: &str, mutation_id: &str) {
-    let blocks = blocks(heading, "console").concat();
+    let blocks = blocks(section(MANUAL, heading), "console").concat();
     let any_id = Regex::new(MUTATION_ID).unwrap();
     for example in blocks.split("$ gqlcache ").skip(1) {
         let (arguments, expected) = example.split_once('\n').unwrap();
@@ -94,6 +85,19 @@ fn the_queue() {
 }
 
 #[test]
+fn input() {
+    let (desk, _till) = shop();
+    desk.file("book.graphql", BOOK);
+    let rows = section(MANUAL, "Input").lines().filter(|line| line.starts_with("| A "));
+    let quoted = Regex::new("`(['@][^`]+)`").unwrap();
+    let examples: Vec<_> = rows.flat_map(|row| quoted.captures_iter(row)).collect();
+    assert_eq!(examples.len(), 3);
+    for example in examples {
+        desk.terminal(&format!("gqlcache explain {}", &example[1]), "").prints("Variables");
+    }
+}
+
+#[test]
 fn output() {
     let (desk, _till) = shop();
     run_console(&desk, "Output", "");
@@ -105,7 +109,7 @@ fn snapshots() {
     let blob = json!({"ROOT_QUERY": {"motd": "Hello"}}).to_string();
     desk.file("apollo-cache-persist.json", json!(blob).to_string());
     desk.file("policies.json", r#"{"typePolicies": {"Book": {"keyFields": ["isbn"]}}}"#);
-    desk.terminal(blocks("Snapshots", "sh")[0], "").exits(0);
+    desk.terminal(blocks(section(MANUAL, "Snapshots"), "sh")[0], "").exits(0);
     desk.run("get '{ motd }'").exits(0).prints("Hello");
 }
 

@@ -1,7 +1,9 @@
 //! `export` and `import`.
 
 use std::fs;
+use std::io::Read;
 use std::os::unix::fs::MetadataExt;
+use std::process::Stdio;
 
 use serde_json::{Map, Value, json};
 
@@ -76,6 +78,22 @@ fn a_large_snapshot_goes_in_parts_and_comes_back_as_one() {
         ["\"ROOT_QUERY\"", "\"__META\"", "\"Query\""].map(|key| ran.out.matches(key).count()),
         [1; 3]
     );
+}
+
+#[test]
+fn a_purge_ends_an_export_before_it_looks_complete() {
+    let desk = Desk::new();
+    desk.pipe(large_snapshot().to_string(), "import -n shop").exits(0);
+    let mut command = desk.command("export");
+    let mut export = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // It has begun, and the pipe holds far less than the rest.
+    export.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    desk.ok("purge --yes");
+
+    let output = export.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(4));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("purged during the export"));
+    assert!(!output.stdout.ends_with(b"\n}\n"));
 }
 
 #[test]

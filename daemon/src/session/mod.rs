@@ -201,43 +201,4 @@ fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 #[cfg(test)]
-mod tests {
-    use gqlcache_protocol::{Json, Open, Put, Status};
-
-    use super::*;
-    use crate::config::Config;
-    use crate::context::Context;
-    use crate::storage::DataDir;
-
-    #[tokio::test]
-    async fn a_panic_with_the_cache_locked_ends_only_its_own_request() {
-        let dir = tempfile::tempdir().unwrap();
-        let data_dir = DataDir::lock(dir.path()).unwrap().unwrap();
-        let daemon =
-            Daemon::new(Context::new(Config::default(), Mode::User), data_dir, "socket".into());
-        let [mut unlucky, mut other] = [(); 2].map(|()| {
-            let mut session = Session::admit(
-                &daemon,
-                Peer { uid: socket::current_uid(), pid: None },
-                &Arc::default(),
-            )
-            .unwrap();
-            session.open(&Open { namespace: "test".into(), ..Open::default() }).unwrap();
-            session
-        });
-
-        let cache = &unlucky.opened.as_ref().unwrap().cache;
-        let error = contain::<()>(|| cache.with(|_| panic!("a secret"))).unwrap_err();
-        assert!(error.kind == ErrorKind::Storage && !error.message.contains("secret"));
-
-        let put =
-            Put { query: "{a}".into(), data: Json::from_text(r#"{"a":1}"#), ..Put::default() };
-        other.handle(&Request::Put(put), Ticket(1));
-        let reply =
-            unlucky.handle(&Request::Get(Get { query: "{a}".into(), ..Get::default() }), Ticket(1));
-        assert!(matches!(
-            reply,
-            Handled::Now(Ok(Reply::Answer(Answer { status: Status::Hit, .. })))
-        ));
-    }
-}
+mod tests;

@@ -8,7 +8,7 @@ use gqlcache_client::protocol::{Call, Json, binary};
 use gqlcache_tests::Daemon;
 use serde_json::json;
 
-use crate::support::{App, KIB, MIB, NOTE, memory, noise, note, random, rounds};
+use crate::support::{App, KIB, MIB, NOTE, memory, noise, note, random, rounds, threads};
 
 #[test]
 fn a_line_of_garbage_gets_an_error_and_the_connection_goes_on() {
@@ -84,7 +84,7 @@ fn a_crowd_over_the_connection_limit_gets_few_threads_and_harms_nobody() {
     let crowd: Vec<_> = (0..300).map(|_| App::connect(&daemon.socket())).collect();
     // Connections are taken in order, so by the time that the last has ended, all have been.
     io::copy(&mut crowd[299].stream(), &mut io::sink()).unwrap();
-    assert!(std::fs::read_dir(format!("/proc/{}/task", daemon.pid())).unwrap().count() < 100);
+    assert!(threads(daemon.pid()) < 100);
     other.save(1, "one");
     assert!(daemon.terminate().success());
 }

@@ -48,6 +48,23 @@ fn removals_and_named_values_are_synced_and_a_put_is_not() {
 }
 
 #[test]
+fn what_a_new_policy_removes_is_synced_before_the_policy_is_saved() {
+    let (daemon, faults) = (Daemon::builder().stopped(), Faults::new());
+    let _process = Process::ready(&mut faults.command(&daemon));
+    let mut app = App::open(&daemon, "notes");
+    app.save(1, "stored under its id");
+
+    let before = faults.calls().len();
+    let policies = json!({"typePolicies": {"Note": {"keyFields": ["text"]}}});
+    app.call("open", json!({"namespace": "notes", "policies": policies}));
+    // RocksDB writes and syncs its log. `cache.json` is written aside, and then renamed.
+    let mut calls = faults.calls().split_off(before);
+    calls.retain(|call| ["write", "fdatasync", "rename"].contains(&call.as_str()));
+    calls.dedup();
+    assert_eq!(calls, ["write", "fdatasync", "write", "rename"]);
+}
+
+#[test]
 fn a_clock_that_is_a_year_off_removes_no_cache() {
     const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
     let mut daemon = Daemon::builder().config("log = \"debug\"\nupkeep.interval = \"5ms\"").start();

@@ -5,7 +5,7 @@ use std::io::Write as _;
 use gqlcache_tests::{Daemon, wait_until};
 use serde_json::{Value, json};
 
-use crate::support::{App, Faults, MIB, NOTE, Process, memory, noise, note, threads};
+use crate::support::{App, Faults, KIB, MIB, NOTE, Process, memory, noise, note, threads};
 
 #[test]
 fn idle_connections_hold_no_threads_and_little_memory() {
@@ -85,6 +85,28 @@ fn what_a_client_asks_on_hearing_of_a_purge_finds_nothing_in_any_version() {
         assert_eq!(reader.text(1), None);
         purger.response().unwrap();
     }
+}
+
+#[test]
+fn a_snapshot_that_a_purge_overtakes_has_nothing_of_the_old_account() {
+    let (daemon, faults) =
+        (Daemon::builder().config("memory.budget = \"2MiB\"").stopped(), Faults::new());
+    let _process = Process::ready(&mut faults.command(&daemon));
+    let (mut reader, mut purger) = (App::open(&daemon, "notes"), App::open(&daemon, "notes"));
+    const NOTES: usize = 200;
+    wait_until("a purge comes between two steps", || {
+        (0..NOTES).for_each(|id| reader.save(id, &noise(id, 16 * KIB)));
+        let reads = || faults.calls().iter().filter(|call| *call == "pread").count();
+        let before = reads();
+        reader.send("extract", "{}").unwrap();
+        wait_until("the snapshot is being read", || reads() > before);
+        purger.call("purge", "{}");
+
+        let store = reader.response().unwrap()["result"]["store"].take();
+        let objects = store.as_object().unwrap().len();
+        assert!(objects == 0 || objects == NOTES + 1, "it has {objects} objects");
+        objects == 0
+    });
 }
 
 #[test]
