@@ -62,6 +62,7 @@ class Router {
   /** By query, the exchange's own refetch, until the app makes a later request. */
   readonly #refreshes = new Map<number, Operation>();
   #lastRequest = 0;
+  #lastRequestBeforeLogout = 0;
   #account: Account | undefined;
 
   constructor(
@@ -95,8 +96,14 @@ class Router {
   receive(result: OperationResult): void {
     const request = this.#requests.get(result.operation.context.gqlcacheRequest)?.request;
     if (request) request.receive(result);
-    else if (this.#account) this.#account.local.receive(result);
-    else this.toApp.next(result);
+    else this.#toLocalCache(result);
+  }
+
+  /** A response to an earlier login goes straight to the app, and must not fill this one's cache. */
+  #toLocalCache(result: OperationResult): void {
+    const number = Number(result.operation.context.gqlcacheRequest);
+    if (!this.#account || number <= this.#lastRequestBeforeLogout) this.toApp.next(result);
+    else this.#account.local.receive(result);
   }
 
   #logIn(): Account {
@@ -119,6 +126,7 @@ class Router {
     this.#account?.follower.close();
     this.#account?.local.close();
     this.#account = undefined;
+    this.#lastRequestBeforeLogout = this.#lastRequest;
     this.options.onPurge?.();
   }
 
@@ -148,10 +156,7 @@ class Router {
       send: () => this.toServer.next(operation),
       toApp: (result) => this.#show(result),
       toLocalCache: (result) => {
-        if (!isWanted(result)) return;
-        // A response to the previous login must not fill the next one's cache.
-        if (account === this.#account) account.local.receive(result);
-        else this.toApp.next(result);
+        if (isWanted(result)) this.#toLocalCache(result);
       },
       onEnd: (written) => {
         if (this.#requests.delete(number)) void written.then(fetched);

@@ -251,6 +251,22 @@ for (const [name, localCache] of [["urql's own cache"], ["Graphcache", plainGrap
       await own.mount({ query: ISSUES }).shows("next account");
       await own.mount({ query: ISSUE }).shows("next account");
     });
+
+    it("does not keep the old account's response to a query that was skipped", async (t) => {
+      const { server, own } = await watching(t);
+      const release = server.hold();
+      const requests = server.requests;
+      const late = own.client.query(ISSUES, {}, { gqlcache: false }).toPromise();
+      await until(() => server.requests > requests);
+      await own.cache.purge();
+      server.pass();
+      server.rename("1", "next account");
+      await own.client.query("{ stats { open } }").toPromise();
+      release();
+      await late;
+      const { data } = await own.client.query(ISSUES).toPromise();
+      assert.equal(data.issues[0].title, "next account");
+    });
   });
 }
 
