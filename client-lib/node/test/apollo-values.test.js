@@ -68,6 +68,13 @@ describe("a change to a list is shared", () => {
   it("in another way if its order changed", () => {
     assert.deepEqual([editOf("ab", "ba"), editOf("ab", "axb")], [undefined, undefined]);
   });
+
+  it("in another way if its connection changed in more than its members and their count", () => {
+    const before = { nodes: list("ab"), totalCount: 2, unread: 2 };
+    const after = { nodes: list("a"), totalCount: 1, unread: 2 };
+    assert.deepEqual(listEditOf({ before, after }).remove, ["b"]);
+    assert.equal(listEditOf({ before, after: { ...after, unread: 1 } }), undefined);
+  });
 });
 
 describe("a response in parts is put together", () => {
@@ -76,7 +83,7 @@ describe("a response in parts is put together", () => {
   const FORMATS = {
     "by paths": [
       first(),
-      { incremental: [{ path: ["a"], data: { b: { d: 2 } } }], hasNext: true },
+      { incremental: [{ path: ["a"], data: { b: { d: 2 } } }], errors: null, hasNext: true },
       { incremental: [{ path: ["list", 1], items: [2, 3], errors }], hasNext: false },
     ],
     "by ids": [

@@ -7,6 +7,11 @@ export function fieldsIn({ definitions }: DocumentNode): FieldNode[] {
   );
 }
 
+/** What a result calls a field: its alias, or else its name. */
+export function responseKeyOf({ alias, name }: FieldNode): string {
+  return (alias ?? name).value;
+}
+
 function fieldsUnder(selectionSet: SelectionSetNode | undefined): FieldNode[] {
   return (selectionSet?.selections ?? []).flatMap((node) => {
     if (node.kind === Kind.FRAGMENT_SPREAD) return [];

@@ -35,8 +35,8 @@ export class IncrementalResponse {
     if (part.extensions) this.#extensions = { ...this.#extensions, ...part.extensions };
     for (const { id, path } of part.pending ?? []) this.#paths.set(id, path);
     for (const patch of part.incremental ?? []) this.#apply(patch);
-    for (const { errors = [] } of [part, ...(part.incremental ?? []), ...(part.completed ?? [])]) {
-      this.#errors.push(...errors);
+    for (const { errors } of [part, ...(part.incremental ?? []), ...(part.completed ?? [])]) {
+      this.#errors.push(...(errors ?? []));
     }
     return part.hasNext ? undefined : this.soFar();
   }

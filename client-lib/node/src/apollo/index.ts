@@ -8,7 +8,7 @@
  * - `local/`: Apollo's own cache and watched queries.
  */
 
-import { errorReporter } from "../errors.js";
+import { errorReporter, ignore } from "../errors.js";
 import { isObject } from "../json.js";
 import { Attachment } from "./attachment.js";
 import { ApolloLink, InMemoryCache, Observable } from "./core.js";
@@ -43,7 +43,14 @@ export class GqlCacheLink extends ApolloLink {
 
   constructor(options: LinkOptions) {
     super((operation, forward) => {
-      const send: Send = (observer) => forward(operation).subscribe(observer as never);
+      const send: Send = (observer) => {
+        try {
+          return forward(operation).subscribe(observer as never);
+        } catch (error) {
+          observer.error(error);
+          return { unsubscribe: ignore };
+        }
+      };
       return new Observable((observer) =>
         this.#attachmentFor(operation).run(operation, send, observer as never),
       );

@@ -169,5 +169,5 @@ export interface Subscription {
   unsubscribe(): void;
 }
 
-/** Sends an operation down the rest of the chain. */
+/** Sends an operation down the rest of the chain. What a link throws goes to the observer. */
 export type Send = (observer: Observer) => Subscription;

@@ -4,6 +4,7 @@ import { ApolloClient, ApolloLink, InMemoryCache } from "@apollo/client/core/ind
 import "./queries.js";
 import "./react/lifecycle.js";
 import "./react/policies.js";
+import "./react/queue.js";
 import "./react/races.js";
 import "./react/updates.js";
 import "./react/warm.js";

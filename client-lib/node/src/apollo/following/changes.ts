@@ -4,7 +4,8 @@
  */
 
 import { type DocumentNode, type FieldNode, Kind, type SelectionNode } from "graphql";
-import { equal, isObject, type JsonObject, objectsIn } from "../../json.js";
+import { equal, isObject, type JsonObject } from "../../json.js";
+import { responseKeyOf } from "../documents.js";
 import { ROOT_QUERY } from "../local/store.js";
 
 /** One object before and after, and a query for just those of its fields that changed. */
@@ -31,8 +32,7 @@ export function changesBetween(
   /** The selections that give the response keys `keys`, each within its type conditions. */
   const narrow = (selections: readonly SelectionNode[], keys: string[]): SelectionNode[] =>
     selections.flatMap((node): SelectionNode[] => {
-      if (node.kind === Kind.FIELD)
-        return keys.includes((node.alias ?? node.name).value) ? [node] : [];
+      if (node.kind === Kind.FIELD) return keys.includes(responseKeyOf(node)) ? [node] : [];
       const fragment = node.kind === Kind.INLINE_FRAGMENT ? node : fragments.get(node.name.value);
       const inner = narrow(fragment?.selectionSet.selections ?? [], keys);
       if (inner.length === 0) return [];
@@ -86,30 +86,6 @@ export function changesBetween(
     record(ROOT_QUERY, before, after, definition.selectionSet.selections);
   }
   return changes;
-}
-
-/** Returns `result`, with the scalars that its identified objects have in `newer`. */
-export function withScalarsOf(
-  result: JsonObject,
-  newer: JsonObject,
-  identify: (object: JsonObject) => string | undefined,
-): JsonObject {
-  const byId = new Map<string | undefined, JsonObject>();
-  for (const object of objectsIn(newer)) {
-    const id = identify(object);
-    if (id !== undefined) byId.set(id, { ...byId.get(id), ...object });
-  }
-  const copy = (value: unknown): unknown => {
-    if (Array.isArray(value)) return value.map(copy);
-    if (!isObject(value)) return value;
-    const current = byId.get(identify(value)) ?? {};
-    const fields = Object.entries(value).map(([key, own]) => {
-      const areScalars = key in current && [...objectsIn([own, current[key]])].length === 0;
-      return [key, areScalars ? current[key] : copy(own)];
-    });
-    return Object.fromEntries(fields);
-  };
-  return copy(result) as JsonObject;
 }
 
 function fieldsOf(selections: readonly SelectionNode[]): FieldNode[] {

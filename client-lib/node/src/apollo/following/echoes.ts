@@ -20,6 +20,8 @@ interface SentResponse {
   began: number;
   /** Its echoes have all come. */
   done: boolean;
+  /** The fields, from `fieldOf`, in which another app's value has since replaced this one's. */
+  overwritten: Set<string>;
   byIdentity?: Map<string, JsonObject[]>;
 }
 
@@ -79,7 +81,7 @@ export class Echoes {
   async expect(write: OwnWrite): Promise<void> {
     const { data, began = this.now() } = write;
     this.#lastWrite = Math.max(this.#lastWrite, began);
-    const sent = data ? { data, began, done: false } : undefined;
+    const sent = data ? { data, began, done: false, overwritten: new Set<string>() } : undefined;
     if (sent) this.#sent = [sent, ...this.#sent].sort((a, b) => b.began - a.began);
     this.#underWay.add(write);
     await write.written.catch(ignore);
@@ -112,8 +114,8 @@ export class Echoes {
     const changedByOthers = new Set<string>();
     const absorbed = this.#absorbObject(before, after, changedByOthers);
     // Another app's value now lies over ours, so ours is news if it comes again.
-    for (const identity of changedByOthers) {
-      for (const sent of this.#sent) this.#index(sent).delete(identity);
+    for (const field of changedByOthers) {
+      for (const { overwritten } of this.#sent) overwritten.add(field);
     }
     return absorbed;
   }
@@ -128,8 +130,9 @@ export class Echoes {
       const changed = after[key];
       if (changed === undefined || equal(value, changed)) return [key, value];
       if (this.#wasSent(identity, key, changed)) return [key, changed];
-      if (typeof changed !== "object" || changed === null) news.add(identity);
-      return [key, this.#absorbValue(value, changed, news)];
+      const absorbed = this.#absorbValue(value, changed, news);
+      if (!equal(absorbed, changed)) news.add(fieldOf(identity, key));
+      return [key, absorbed];
     });
     return Object.fromEntries(fields);
   }
@@ -140,14 +143,15 @@ export class Echoes {
       return isSame ? this.#absorbObject(before, after, news) : before;
     }
     if (!Array.isArray(before) || !Array.isArray(after)) return before;
-    const members = new Map(after.filter(isObject).map((item) => [this.#memberOf(item), item]));
+    const { store } = this;
+    const members = new Map(after.map((item: unknown) => [store.identifyMember(item), item]));
     const wasEvicted = (item: unknown) => {
-      const member = isObject(item) ? this.#memberOf(item) : undefined;
-      return member !== undefined && !members.has(member) && !this.store.has(member);
+      const member = store.identifyMember(item);
+      return member !== undefined && !members.has(member) && !store.has(member);
     };
     const remaining = before.filter((item) => !wasEvicted(item));
     return remaining.map((item: unknown, index) => {
-      const member = isObject(item) ? this.#memberOf(item) : undefined;
+      const member = store.identifyMember(item);
       const counterpart: unknown = member ? members.get(member) : after[index];
       return equal(item, counterpart) ? item : this.#absorbValue(item, counterpart, news);
     });
@@ -156,6 +160,7 @@ export class Echoes {
   #wasSent(identity: string, key: string, value: unknown): boolean {
     let isLatest = hasId(identity);
     for (const sent of this.#sent) {
+      if (sent.overwritten.has(fieldOf(identity, key))) continue;
       const objects = this.#index(sent).get(identity) ?? [];
       const values = objects.filter((object) => key in object).map((object) => object[key]);
       // Once its echoes have come, a response counts only as long as no later one has the field.
@@ -177,16 +182,14 @@ export class Echoes {
     return (sent.byIdentity = index);
   }
 
-  /** What a list's item is known by, where it or its `node` has an id. */
-  #memberOf(item: JsonObject): string | undefined {
-    const identity = this.#identityOf(isObject(item.node) ? item.node : item);
-    return hasId(identity) ? identity : undefined;
-  }
-
   /** Objects that have no id share the identity of their type. */
   #identityOf(object: JsonObject): string {
     return this.store.identify(object) ?? NO_ID + String(object.__typename);
   }
+}
+
+function fieldOf(identity: string, key: string): string {
+  return `${identity} ${key}`;
 }
 
 function hasId(identity: string): boolean {

@@ -11,11 +11,12 @@ import type { SharedPolicies } from "../sharing/policies.js";
 import type { LinkResult, LocalQuery } from "../shapes.js";
 import type { Previews } from "../stored/previews.js";
 import { Arrivals } from "./arrivals.js";
-import { changesBetween, withScalarsOf } from "./changes.js";
+import { changesBetween } from "./changes.js";
 import type { Echoes } from "./echoes.js";
 import { withShownChanges } from "./own-layers.js";
 import { type Refresh, Refresher } from "./refresher.js";
 import { KnownResults } from "./results.js";
+import { withScalarsOf } from "./scalars.js";
 import { type Watch, Watches } from "./watches.js";
 
 interface Services {
@@ -201,8 +202,9 @@ export class Follower {
     const { data, status, cause } = event;
     const query = queries[0]?.query;
     if (!data || !query || !this.#isAllowed(request.key, data)) return;
-    if (firstPageKey === undefined && !previews.read(request.key, query))
+    if (firstPageKey === undefined && !previews.read(request.key, query)) {
       this.showStored(request, data);
+    }
 
     const { data: before = data, undelivered } = this.#known.get(request.key);
     const missedEvents = isFirstState(event);
@@ -211,7 +213,7 @@ export class Follower {
     // A list that the daemon joins has the pages of all apps, and not those that this one loaded.
     const hasOtherPages = cause !== "evict" && policies.joinsPagesOf(request.document);
     const keepsLists = extent === "scalars" || hasOldLists || hasOtherPages;
-    const after = keepsLists ? withScalarsOf(before, data, store.identify) : data;
+    const after = keepsLists ? withScalarsOf(before, data, request.document, store.identify) : data;
     this.#known.update(request.key, { data: hasFallenBack ? after : data, undelivered: false });
 
     if (equal(before, after) || (missedEvents && undelivered)) return;
@@ -221,9 +223,7 @@ export class Follower {
     const winner = missedEvents ? "current" : "change";
     // Apollo keeps its own layer for this app's optimistic responses.
     const mayBeOwnLayer = cause === "layer" && echoes.areExpected;
-    const from = mayBeOwnLayer
-      ? withShownChanges(before, after, store.read(query), store.identify)
-      : before;
+    const from = mayBeOwnLayer ? withShownChanges(before, after, store.read(query), store) : before;
     this.#apply(target, from as JsonObject, after, winner);
   }
 

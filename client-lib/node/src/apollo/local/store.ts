@@ -1,5 +1,5 @@
 import type { DocumentNode } from "graphql";
-import { type JsonObject, objectsIn } from "../../json.js";
+import { isObject, type JsonObject, objectsIn } from "../../json.js";
 import { InMemoryCache } from "../core.js";
 import { fieldsIn } from "../documents.js";
 import { intercept } from "../intercept.js";
@@ -101,6 +101,11 @@ export class LocalStore {
       return undefined;
     }
   };
+
+  /** Apollo's id for an item of a result's list. An edge goes by its `node`. */
+  identifyMember(item: unknown): string | undefined {
+    return isObject(item) ? this.identify(isObject(item.node) ? item.node : item) : undefined;
+  }
 
   /** Apollo's ids for all the objects of a result. */
   idsIn(result: unknown): Set<string> {

@@ -1,6 +1,5 @@
 import type { MutationRequest } from "../../client.js";
 import { IncrementalResponse } from "../incremental.js";
-import { samplesOf } from "../samples.js";
 import type { LinkResult, Subscription } from "../shapes.js";
 import { type Call, isTurnedDown, type Services, toStore } from "./call.js";
 import { optimisticOf } from "./intent.js";
@@ -74,16 +73,14 @@ export class MutationRun {
   }
 
   #record(response: LinkResult): void {
-    const { cache, policies, echoes } = this.services;
+    const { echoes } = this.services;
     const { data, errors } = response;
     this.#isOutcomeKnown = true;
     const overlaps = !this.subscription && echoes.hasMutatedSince(this.#began);
     if (!this.subscription) echoes.noteMutation();
     const put = (allowed: boolean) => {
       const written = allowed && this.#request.put(toStore(response, this.call.options));
-      for (const type of allowed ? policies.typesWithoutDaemonId(data) : samplesOf(data).keys()) {
-        this.#writes.add(() => cache.deliverEdit("invalidate", { type }), { removes: true });
-      }
+      this.#writes.invalidateUnshared(data, allowed);
       return written;
     };
     this.#writes.addIfAllowed(data, put, { data, removes: overlaps || Boolean(errors?.length) });

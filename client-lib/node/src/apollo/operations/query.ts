@@ -1,6 +1,6 @@
 import type { QueryRequest } from "../../client.js";
 import { isObject } from "../../json.js";
-import type { Answer, Written } from "../../methods/index.js";
+import type { Answer, Peek, Written } from "../../methods/index.js";
 import { IncrementalResponse } from "../incremental.js";
 import { isCacheFirst, isFirstLoad } from "../local/queries.js";
 import { asLocal } from "../request.js";
@@ -63,11 +63,14 @@ export class QueryRun {
     return this.#generation !== this.services.store.generation;
   }
 
+  get #lookupParams(): Peek {
+    const { request, options } = this.call;
+    return { ...request.operation, maxAgeMs: options.maxAgeMs, optimistic: true };
+  }
+
   /** Even a query that will not use the answer needs a lease, for its place in the order. */
   #beginInDaemon(lease: "onMiss" | "always"): QueryRequest {
-    const { request, options } = this.call;
-    const lookup = { ...request.operation, maxAgeMs: options.maxAgeMs, optimistic: true };
-    return this.services.cache.beginQuery({ ...lookup, lease });
+    return this.services.cache.beginQuery({ ...this.#lookupParams, lease });
   }
 
   async #lookUp(): Promise<Answer | undefined> {
@@ -78,11 +81,9 @@ export class QueryRun {
     const allowed = policies.allow(answer.data);
     if (!(await allowed)) return undefined;
     // The daemon may just have learned how to tell these objects apart.
-    if (allowed instanceof Promise) {
-      answer = await cache.peek({ ...request.operation, maxAgeMs: options.maxAgeMs });
-    }
-    if (!answer.data || !this.#observer || this.#hasResponse || this.#wasCacheCleared)
-      return undefined;
+    if (allowed instanceof Promise) answer = await cache.peek(this.#lookupParams);
+    const isTooLate = !this.#observer || this.#hasResponse || this.#wasCacheCleared;
+    if (!answer.data || isTooLate) return undefined;
     const isFinal = options.cacheFirst && answer.status === "hit" && this.#canEndWithStored();
     if (!isFinal) follower.showStored(request, answer.data);
     return answer;
@@ -154,7 +155,10 @@ export class QueryRun {
       holdsParts ??= result.hasNext === true && this.#overlapsStored(result);
       const whole = incremental.add(result);
       isWhole = whole !== undefined;
-      if (whole) this.#storeAndRecord(whole);
+      if (whole) {
+        void this.#store(whole);
+        this.#record(whole);
+      }
       if (!holdsParts) this.#pass(result);
       else if (whole) this.#pass(whole);
     };
@@ -163,11 +167,7 @@ export class QueryRun {
       if (merging) void merging.then(() => this.#end()?.complete());
       else this.#end()?.complete();
     };
-    try {
-      this.#network = this.call.send({ next, complete, error: (error) => this.#failed(error) });
-    } catch (error) {
-      this.#failed(error);
-    }
+    this.#network = this.call.send({ next, complete, error: (error) => this.#failed(error) });
   }
 
   /** Whether this is a plain, whole response to which the daemon can add other apps' changes. */
@@ -205,12 +205,6 @@ export class QueryRun {
     return Boolean(data && this.services.previews.overlaps(asLocal(this.call.request), data));
   }
 
-  #storeAndRecord(response: LinkResult): void {
-    void this.#store(response);
-    this.#record(response);
-    for (const action of this.#pending?.onStored.splice(0) ?? []) action();
-  }
-
   /** Tells the rest of the link of the response that Apollo is about to get. */
   #record(response: LinkResult): void {
     const { queries, previews, follower, logout, report } = this.services;
@@ -225,7 +219,9 @@ export class QueryRun {
   }
 
   #store(response: LinkResult): Promise<Written | undefined> {
-    if (!this.#wasCacheCleared) this.#written = this.#put(response).catch(this.services.report);
+    if (this.#wasCacheCleared) return this.#written;
+    this.#written = this.#put(response).catch(this.services.report);
+    for (const action of this.#pending?.onStored.splice(0) ?? []) action();
     return this.#written;
   }
 

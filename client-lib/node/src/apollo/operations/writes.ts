@@ -1,4 +1,5 @@
 import type { OwnWrite } from "../following/echoes.js";
+import { samplesOf } from "../samples.js";
 import { type Edits, SharedEdits } from "../sharing/edits.js";
 import type { Services } from "./call.js";
 
@@ -41,13 +42,23 @@ export class MutationWrites {
     this.add(() => write(allowed), details);
   }
 
+  /** Makes stale the stored copies of those objects in a result that its `put` cannot reach. */
+  invalidateUnshared(data: unknown, wasPut: boolean): void {
+    const { cache, policies } = this.services;
+    const types = wasPut ? policies.typesWithoutDaemonId(data) : samplesOf(data).keys();
+    for (const type of types) {
+      this.add(() => cache.deliverEdit("invalidate", { type }), { removes: true });
+    }
+  }
+
   /** Repeats an `update` function's edits in the daemon. */
   share(edits: Edits, where: { persist: boolean } | { layer: string }): void {
     if (edits.changes.length === 0 && edits.evictions.length === 0) return;
     const shared = () => new SharedEdits(this.services, edits, { ...where, epoch: this.#epoch });
     this.add(() => shared().send(), { removes: true });
     if ("layer" in where) return;
-    // An older response replaces an edited list in the daemon, so the edit is made again there too.
+    // The daemon takes an older response's list, and calls it stale. The next start would show that
+    // list without the edit, so the edit is made again on top, as it is in Apollo's cache.
     this.services.previews.afterOvertakenResponses(() => {
       this.add(() => shared().sendListEdits(), { removes: true });
     });

@@ -1,6 +1,6 @@
 import { equal, isObject, type JsonObject } from "../../json.js";
 import type { Difference } from "../local/merge.js";
-import { isEmbedded, memberId } from "../local/values.js";
+import { isEmbedded, isSameValue, memberId } from "../local/values.js";
 
 /** A change of a list's members, by Apollo's ids. */
 export interface ListEdit {
@@ -19,6 +19,7 @@ export function listEditOf({ before, after }: Difference): ListEdit | undefined 
   const [oldItems, newItems] = [itemsOf(before), itemsOf(after)];
   const [was, now] = [oldItems?.map(memberId), newItems?.map(memberId)];
   if (!newItems || !areIds(was) || !areIds(now) || equal(was, now)) return undefined;
+  if (changesOtherFields(before, after)) return undefined;
 
   const [had, has] = [new Set(was), new Set(now)];
   const kept = was.filter((id) => has.has(id));
@@ -45,6 +46,15 @@ function itemsOf(value: unknown): unknown[] | undefined {
   return Array.isArray(items) ? Array.from<unknown>(items) : undefined;
 }
 
+/** Whether a connection changed in a field that the daemon does not work out from its members. */
+function changesOtherFields(before: unknown, after: unknown): boolean {
+  if (!isObject(before) || !isObject(after)) return false;
+  const others = Object.keys(before).filter((field) => field in after && !LIST_FIELDS.has(field));
+  return others.some((field) => !isSameValue(before[field], after[field]));
+}
+
 function areIds(ids: (string | undefined)[] | undefined): ids is string[] {
   return ids !== undefined && !ids.includes(undefined);
 }
+
+const LIST_FIELDS = new Set(["edges", "nodes", "totalCount", "pageInfo"]);

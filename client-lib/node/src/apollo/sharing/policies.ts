@@ -108,7 +108,9 @@ export class SharedPolicies {
   async #agreeOn(type: string, object: JsonObject, keyFields: KeyFields): Promise<Agreement> {
     const ownId = this.store.identify(object);
     const wanted = ownId?.startsWith(`${type}:{`) ? ownId : idFrom(type, object, keyFields);
-    const daemonId = async () => (await this.cache.identify({ object })).id ?? undefined;
+    // The daemon must give no id even where a later query selects one.
+    const sample = keyFields === false ? { id: "any", ...object } : object;
+    const daemonId = async () => (await this.cache.identify({ object: sample })).id ?? undefined;
     let id = await daemonId();
     if (id !== wanted) {
       await this.cache.addPolicies({ typePolicies: { [type]: { keyFields } } }).catch(ignore);

@@ -11,7 +11,7 @@ export class PendingRequest {
   /** That response was read from Apollo's own cache, so it must not be merged in again. */
   isFromApollo = false;
   /** Called once the response has been sent to the daemon. */
-  readonly onStored: (() => void)[] = [];
+  onStored: (() => void)[] = [];
   /** Called once the response has been written, or the request has ended without one. */
   readonly onEnd: (() => void)[] = [];
 

@@ -288,7 +288,9 @@ export class Previews {
   }
 
   #resend(pending: PendingRequest): void {
+    // The new response has the app's changes in it, as far as the server has made them.
     pending.edits = [];
+    pending.onStored = [];
     pending.overtaken = false;
     try {
       pending.resend();

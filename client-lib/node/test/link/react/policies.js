@@ -84,6 +84,39 @@ describe("the daemon keeps two desks apart", () => {
   });
 });
 
+describe("where Apollo's id comes from a nested object, which the daemon cannot follow", () => {
+  const cache = forDesks(({ site }) => site?.name);
+  const query = gql(
+    "query Sited($branch: String!) { desk(branch: $branch) { site { name } clerk } }",
+  );
+  const variables = { branch: "north" };
+
+  for (const queue of [false, true]) {
+    it(`a mutation makes the stored copies stale (queued: ${queue})`, async (t) => {
+      const desktop = await Desktop.start(t);
+      await desktop.store([[query, variables]], { cache });
+      const mutation = gql(
+        'mutation { staff(branch: "north", clerk: "Nia") { site { name } clerk } }',
+      );
+      await desktop.launch({ cache, link: { queue } }).client.mutate({ mutation });
+      await desktop.settle();
+      const next = desktop.launch({ cache, link: { cacheFirst: true } });
+      await desktop.expect(next.query(query, { variables }), "north Nia");
+    });
+  }
+
+  it("the daemon does not go by an `id` that only a later query selects", async (t) => {
+    const desktop = await Desktop.start(t);
+    const withId = gql(`query WithId($branch: String!) {
+      desk(branch: $branch) { id site { name } clerk }
+    }`);
+    const later = ["north", "south"].map((branch) => [withId, { branch }]);
+    await desktop.store([[query, variables], ...later], { cache });
+    const { data } = await desktop.connect().get({ query: '{ desk(branch: "north") { clerk } }' });
+    assert.equal(data.desk.clerk, "Noor");
+  });
+});
+
 describe("the daemon takes from Apollo's cache", () => {
   it("`keyArgs`", async (t) => {
     const desktop = await Desktop.start(t);

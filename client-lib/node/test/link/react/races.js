@@ -1,11 +1,13 @@
 // What happens when a change overtakes a request, or two apps learn of the same thing.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
+import { gql } from "@apollo/client/core/index.js";
 import {
   concatPagination,
   offsetLimitPagination,
   relayStylePagination,
 } from "@apollo/client/utilities/index.js";
+import { until } from "../../support/until.js";
 import { Desktop } from "./support/desktop.js";
 import * as api from "./support/library.js";
 
@@ -73,6 +75,36 @@ it("a slow response does not undo another app's changes, even for a moment", asy
   release();
   await desktop.expect(reader.list, changed);
   assert.deepEqual([frameCounts(), reader.list.result.networkStatus], [before, 7]);
+});
+
+it("an app follows a link that another sets, and then clears again", async (t) => {
+  const desktop = await Desktop.start(t);
+  const query = gql('{ book(id: "1") { id borrower { id name } } }');
+  const { list } = await showing(desktop, { query, screen: "null" });
+  const { client } = desktop.launch();
+  for (const [borrower, screen] of [
+    [{ id: "bob", name: "Bob" }, "Bob"],
+    [null, "null"],
+  ]) {
+    desktop.library.books[0].borrower = borrower;
+    await client.query({ query, fetchPolicy: "network-only" });
+    await desktop.expect(list, screen);
+  }
+});
+
+it("stale data keeps apart the values that one field has for different arguments", async (t) => {
+  const desktop = await Desktop.start(t);
+  const query = gql(`query Spines {
+    books { id spine(letters: 1) }
+    book(id: "1") { id spine(letters: 3) }
+  }`);
+  await desktop.store([[query]]);
+  const options = { query, screen: "E U B D Emm", link: { cacheFirst: true } };
+  const { app, list } = await showing(desktop, options);
+  desktop.hold();
+  await desktop.connect().invalidate({ type: "Book" });
+  await until(() => app.sent.length === 1);
+  await desktop.expect(list, "E U B D Emm");
 });
 
 it("an app fetches what was invalidated before it could reconnect", async (t) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { gql } from "@apollo/client/core/index.js";
+import { ApolloLink, gql } from "@apollo/client/core/index.js";
 import { offsetLimitPagination, relayStylePagination } from "@apollo/client/utilities/index.js";
 import { until } from "../../support/until.js";
 import { Desktop } from "./support/desktop.js";
@@ -291,6 +291,15 @@ describe("a shared optimistic response", () => {
       assert.deepEqual([writer.sent, writer.cacheErrors], [["Titles", "Add"], []]);
     });
   }
+
+  it("goes if a later link throws", async (t) => {
+    const { desktop, writer, list } = await twoApps(t);
+    const throwing = new ApolloLink(() => assert.fail("no login"));
+    writer.client.setLink(writer.shared.concat(throwing));
+    await assert.rejects(optimistically(writer.client), /no login/);
+    await desktop.settle();
+    await desktop.expect(list, ALL);
+  });
 
   it("goes when its app does", async (t) => {
     const { desktop, writer, list } = await twoApps(t);

@@ -415,6 +415,20 @@ describe("what the app does to stored data outlasts the first answer", () => {
     });
   }
 
+  it("but not a newer answer, in the app or in the daemon", async (t) => {
+    const { desktop, app, list, release } = await showingStored(t);
+    const answerMutation = desktop.hold("Add");
+    const options = { update: updates.append, refetchQueries: ["Titles"] };
+    const added = mutations.add(app.client, "Kindred", options);
+    await desktop.settle();
+    desktop.library.books.pop();
+    answerMutation();
+    await added;
+    release();
+    await desktop.expect(list, FRESH);
+    await desktop.expect(desktop.launch({ link: { cacheFirst: true } }).query(TITLES), FRESH);
+  });
+
   it("an optimistic response, for as long as its mutation takes", async (t) => {
     const { desktop, app, list, release } = await showingStored(t);
     const answerMutation = desktop.hold("Add");

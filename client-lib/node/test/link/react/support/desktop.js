@@ -18,7 +18,7 @@ export class Desktop {
   /** The HTTP status that every request fails with, if any. */
   failWith;
   apps = new Set();
-  #namespace = `desktop-${++namespaces}`;
+  namespace = `desktop-${++namespaces}`;
   /** What sends each answer that the latest `hold` has kept back. */
   #held;
   #isHeld = () => false;
@@ -48,7 +48,7 @@ export class Desktop {
   }
 
   connect(options) {
-    return this.daemon.connect({ namespace: this.#namespace, ...options });
+    return this.daemon.connect({ namespace: this.namespace, ...options });
   }
 
   /** Has an earlier run of an app fetch these queries, each `[document, variables]`. */

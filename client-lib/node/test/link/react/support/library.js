@@ -3,12 +3,13 @@ import { gql } from "@apollo/client/core/index.js";
 import { buildSchema, defaultFieldResolver, executeSync, GraphQLError } from "graphql";
 
 const schema = buildSchema(`
-  type Book { id: ID!, title: String!, blurb: String }
+  type Book { id: ID!, title: String!, blurb: String, spine(letters: Int!): String!, borrower: Reader }
   type BookEdge { cursor: String!, node: Book! }
   type PageInfo { endCursor: String, hasNextPage: Boolean! }
   type Catalog { totalCount: Int!, edges: [BookEdge!]!, pageInfo: PageInfo! }
   "Each branch numbers its own desks."
-  type Desk { id: ID!, branch: String!, clerk: String! }
+  type Desk { id: ID!, branch: String!, clerk: String!, site: Site! }
+  type Site { name: String! }
   type Hours { opens: Int!, closes: Int! }
   type Reader { id: ID!, name: String! }
   type Query {
@@ -57,7 +58,12 @@ export class Library {
   }
 
   execute(document, variableValues, account) {
-    const desk = ({ branch }) => ({ id: "1", branch, clerk: this.clerks[branch] });
+    const desk = ({ branch }) => ({
+      id: "1",
+      branch,
+      clerk: this.clerks[branch],
+      site: { name: branch },
+    });
     const rootValue = {
       books: this.books,
       book: ({ id }) => this.find(id),
@@ -74,6 +80,7 @@ export class Library {
     const fieldResolver = (source, args, context, info) => {
       const code = this.failing.get(`${info.parentType}.${info.fieldName}`);
       if (code) throw new GraphQLError(`no ${info.fieldName}`, { extensions: { code } });
+      if (info.fieldName === "spine") return source.title.slice(0, args.letters);
       return defaultFieldResolver(source, args, context, info);
     };
     const result = executeSync({ schema, document, variableValues, rootValue, fieldResolver });
