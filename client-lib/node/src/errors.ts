@@ -51,13 +51,14 @@ export function isUnavailable(thrown: unknown): boolean {
   return (thrown as Partial<CacheError> | undefined)?.kind === "unavailable";
 }
 
+/** Hears of a failure that must not fail the operation. */
+export type Report = (error: unknown) => undefined;
+
 /**
  * Returns what reports a failure of the cache that must not fail an operation: to `onError`, or else
  * to the console, once for each kind. A missing daemon is normal, and is not logged.
  */
-export function errorReporter(
-  onError?: (error: CacheError) => void,
-): (thrown: unknown) => undefined {
+export function errorReporter(onError?: (error: CacheError) => void): Report {
   const known = new Set<ErrorKind>(["unavailable", "closed"]);
   return (thrown) => {
     const error = asCacheError(thrown, "invalid_data");

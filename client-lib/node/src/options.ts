@@ -15,3 +15,11 @@ export interface OperationOptions {
   /** `false` keeps the result off the disk; `true` persists it even if it is paginated. */
   persist?: boolean;
 }
+
+/** The defaults, with what an operation has in `context.gqlcache` laid over them. */
+export function withOwnOptions<Options extends OperationOptions>(
+  defaults: Options,
+  own: Options | boolean | undefined,
+): Options {
+  return { ...defaults, ...(typeof own === "boolean" ? { skip: !own } : own) };
+}

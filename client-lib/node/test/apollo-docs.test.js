@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { it } from "node:test";
 import ts from "typescript";
 import { Daemon } from "./support/daemon.js";
-import { examples } from "./support/examples.js";
+import { examples, patient } from "./support/examples.js";
 import { runScript } from "./support/script.js";
 import { startServer } from "./support/server.js";
 
@@ -17,10 +17,8 @@ const GIVEN = `
 async function runPage(t, page, check) {
   const [daemon, server] = await Promise.all([Daemon.start(t), startServer(t)]);
   const code = examples(`../../docs/${page}`, "js").join("\n");
-  // With the usual deadline, a loaded machine would pass for a hung daemon.
-  const patient = code.replace("connect({", "connect({ timeoutMs: 30000,");
   const env = { GQLCACHE_SOCKET: daemon.socket, API_URL: server.uri };
-  return { server, printed: await runScript(GIVEN + patient + check, env) };
+  return { server, printed: await runScript(GIVEN + patient(code) + check, env) };
 }
 
 it("the examples in apollo.md fetch, send a queued mutation and log out", async (t) => {

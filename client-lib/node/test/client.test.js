@@ -1,28 +1,21 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { Daemon } from "./support/daemon.js";
-import { fragment, issue, query, result, titleIn, watchTitle } from "./support/issue.js";
+import { fragment, issue, query, result, seeded, titleIn, watchTitle } from "./support/issue.js";
 import { until } from "./support/until.js";
 
 const id = "Issue:1";
 
-async function open(t) {
-  const daemon = await Daemon.start(t);
-  const cache = daemon.connect({ app: "first" });
-  await cache.put(result("one"));
-  return { daemon, cache };
-}
-
 describe("the client", () => {
   it("has a method for each of the daemon's", async (t) => {
-    const { cache } = await open(t);
+    const { cache } = await seeded(t);
     const { capabilities } = await cache.hello();
     const lacking = capabilities.filter((name) => /^\w+$/.test(name) && !(name in cache));
     assert.deepEqual(lacking.filter((name) => name !== "prove").toSorted(), ["open", "unwatch"]);
   });
 
   it("stores and looks up results", async (t) => {
-    const { cache } = await open(t);
+    const { cache } = await seeded(t);
     const { status, data } = await cache.get({ query });
     assert.deepEqual({ status, data }, { status: "hit", data: { issue: issue("one") } });
     assert.match((await cache.prepare({ query })).document, /__typename/);
@@ -33,14 +26,14 @@ describe("the client", () => {
   });
 
   it("carries large results, whatever their characters", async (t) => {
-    const { cache } = await open(t);
+    const { cache } = await seeded(t);
     const title = "é😀\n\u2028".repeat(300_000);
     await cache.put(result(title));
     assert.ok((await titleIn(cache)) === title);
   });
 
   it("reads and writes the graph", async (t) => {
-    const { cache } = await open(t);
+    const { cache } = await seeded(t);
     assert.deepEqual(await cache.identify({ object: issue("") }), { id });
     await cache.writeQuery(result("two"));
     const { data, revision } = await cache.readFragment({ id, fragment });
@@ -63,7 +56,7 @@ describe("the client", () => {
   });
 
   it("keeps named values", async (t) => {
-    const { cache } = await open(t);
+    const { cache } = await seeded(t);
     await cache.setValue({ name: "theme", value: ["dark"] });
     assert.deepEqual(await cache.getValue({ name: "theme" }), { found: true, value: ["dark"] });
     await cache.deleteValue({ name: "theme" });
@@ -71,7 +64,7 @@ describe("the client", () => {
   });
 
   it("inspects the daemon", async (t) => {
-    const { cache } = await open(t);
+    const { cache } = await seeded(t, { app: "first" });
     const events = [];
     cache.monitor(({ event }) => events.push(event));
     await cache.get({ query });
@@ -87,7 +80,7 @@ describe("the client", () => {
   });
 
   it("watches until it is told to stop", async (t) => {
-    const { daemon, cache } = await open(t);
+    const { daemon, cache } = await seeded(t, { app: "first" });
     const { events, stop } = watchTitle(cache);
     watchTitle(cache).stop();
     await until(() => events.length === 1);
@@ -105,7 +98,7 @@ describe("the client", () => {
   });
 
   it("names the cause of bad input, and goes on", async (t) => {
-    const { daemon, cache } = await open(t);
+    const { daemon, cache } = await seeded(t);
     await assert.rejects(cache.get({ query: "{" }), { name: "CacheError", kind: "invalid_query" });
     await assert.rejects(cache.put({ query, data: {} }), {
       kind: "invalid_data",

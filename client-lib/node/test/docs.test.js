@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
 import { Daemon } from "./support/daemon.js";
-import { examples } from "./support/examples.js";
+import { examples, patient } from "./support/examples.js";
 import { runScript } from "./support/script.js";
 import { startServer } from "./support/server.js";
 
@@ -16,10 +16,8 @@ for (const [page, printed] of Object.entries(PRINTED)) {
     const outputs = [];
     for (const code of examples(page, "js")) {
       const [daemon, server] = await Promise.all([Daemon.start(t), startServer(t)]);
-      // With the usual deadline, a loaded machine would pass for a hung daemon.
-      const patient = code.replace("connect({", "connect({ timeoutMs: 30000,");
       outputs.push(
-        await runScript(patient, { GQLCACHE_SOCKET: daemon.socket, API_URL: server.uri }),
+        await runScript(patient(code), { GQLCACHE_SOCKET: daemon.socket, API_URL: server.uri }),
       );
     }
     assert.deepEqual(outputs, printed);

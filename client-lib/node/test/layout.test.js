@@ -12,7 +12,7 @@ const LAYERS = [
   "client",
   "session retry",
   "methods",
-  "errors json options timers version",
+  "counts errors json options timers version",
 ].map((row) => row.split(" "));
 
 const files = readdirSync("src", { recursive: true }).filter((name) => name.endsWith(".ts"));

@@ -1,5 +1,5 @@
 import { getOperationAST, OperationTypeNode } from "graphql";
-import { asCacheError } from "../errors.js";
+import { asCacheError, type Report } from "../errors.js";
 import { Echoes } from "./following/echoes.js";
 import { Follower } from "./following/follower.js";
 import { intercept } from "./intercept.js";
@@ -14,7 +14,7 @@ import { MutationQueue } from "./operations/queue.js";
 import { refresh } from "./operations/refresh.js";
 import { runUncached } from "./operations/uncached.js";
 import { type LinkOptions, optionsFor } from "./options.js";
-import { type Report, type Request, requestOf } from "./request.js";
+import { type Request, requestOf } from "./request.js";
 import { SharedPolicies } from "./sharing/policies.js";
 import { EditRecorder } from "./sharing/recorder.js";
 import type {

@@ -8,13 +8,12 @@
  * - `local/`: Apollo's own cache and watched queries.
  */
 
-import { errorReporter, ignore } from "../errors.js";
+import { errorReporter, ignore, type Report } from "../errors.js";
 import { isObject } from "../json.js";
 import { Attachment } from "./attachment.js";
 import { ApolloLink, InMemoryCache, Observable } from "./core.js";
 import { Logout } from "./logout.js";
 import type { LinkContext, LinkOptions } from "./options.js";
-import type { Report } from "./request.js";
 import type { ApolloClientLike, LinkOperation, LocalCache, LocalClient, Send } from "./shapes.js";
 
 export type { LinkContext, LinkOptions, OperationOptions, QueuedAttempt } from "./options.js";

@@ -1,6 +1,6 @@
 import type { Client } from "../client.js";
+import type { Report } from "../errors.js";
 import type { LinkOptions } from "./options.js";
-import type { Report } from "./request.js";
 import type { LocalClient } from "./shapes.js";
 
 /** Ties Apollo's `clearStore` and `resetStore` to the daemon's `purge`, in both directions. */

@@ -1,7 +1,6 @@
 import type { Client } from "../client.js";
 import type { CacheError } from "../errors.js";
-import { isObject } from "../json.js";
-import type { OperationOptions as CommonOptions } from "../options.js";
+import { type OperationOptions as CommonOptions, withOwnOptions } from "../options.js";
 
 /** What the link takes for all operations, and `context.gqlcache` for one. */
 export interface OperationOptions extends CommonOptions {
@@ -46,8 +45,6 @@ export interface LinkOptions extends OperationOptions {
 }
 
 /** The options of one operation. */
-export function optionsFor(defaults: OperationOptions, context: unknown): OperationOptions {
-  const own = isObject(context) ? context.gqlcache : undefined;
-  if (typeof own === "boolean") return { ...defaults, skip: !own };
-  return isObject(own) ? { ...defaults, ...own } : defaults;
+export function optionsFor(defaults: OperationOptions, context?: LinkContext): OperationOptions {
+  return withOwnOptions(defaults, context?.gqlcache);
 }

@@ -11,9 +11,6 @@ export interface Request {
   key: string;
 }
 
-/** Hears of a failure that must not fail the operation. */
-export type Report = (error: unknown) => undefined;
-
 /** Throws if the variables are not JSON. */
 export function requestOf(document: DocumentNode, variables: JsonObject = {}): Request {
   const query = printed.get(document) ?? print(document);

@@ -90,7 +90,7 @@ export class Delivery {
       return await call();
     } catch (error) {
       const { kind } = error as CacheError;
-      if (kind !== "closed") this.invalidate(invalidations);
+      if (kind !== "closed") this.#invalidate(invalidations);
       if (kind === "unavailable" || kind === "unsupported") return undefined;
       throw error;
     }
@@ -98,19 +98,7 @@ export class Delivery {
 
   /** Invalidates what a mutation may have changed, now or when the daemon is back. */
   invalidateForMutation(put: Put): void {
-    this.invalidate(forMutation(put));
-  }
-
-  invalidate(invalidations: Invalidate[]): void {
-    const unsent = [...this.#invalidations].filter(([, sentOn]) => !sentOn || sentOn.isClosed);
-    const known = distinct(unsent.map(([invalidation]) => invalidation));
-    for (const invalidation of invalidations) {
-      if (known.has(JSON.stringify(invalidation))) continue;
-      this.#invalidations.set(invalidation, undefined);
-    }
-    this.#updateNote();
-    const { responsive } = this.session;
-    if (responsive) this.#sendInvalidations(responsive);
+    this.#invalidate(forMutation(put));
   }
 
   /** Sends all that is held, ahead of whatever waits its turn. */
@@ -131,8 +119,8 @@ export class Delivery {
       const addedWhenSent = { epoch: undefined, ageMs: undefined, tookMs: undefined };
       return encode({ ...put, ...addedWhenSent, data: put.data ?? null });
     } catch (error) {
-      if (kind === "mutation" && (error as CacheError).kind === "too_large")
-        this.invalidateForMutation(put);
+      const isTooLarge = (error as CacheError).kind === "too_large";
+      if (kind === "mutation" && isTooLarge) this.invalidateForMutation(put);
       throw error;
     }
   }
@@ -196,7 +184,19 @@ export class Delivery {
 
   #giveUp(response: Undelivered): void {
     this.#noted.delete(response);
-    if (response.kind === "mutation") this.invalidate(this.#invalidationsFor(response));
+    if (response.kind === "mutation") this.#invalidate(this.#invalidationsFor(response));
+  }
+
+  #invalidate(invalidations: Invalidate[]): void {
+    const unsent = [...this.#invalidations].filter(([, sentOn]) => !sentOn || sentOn.isClosed);
+    const known = distinct(unsent.map(([invalidation]) => invalidation));
+    for (const invalidation of invalidations) {
+      if (known.has(JSON.stringify(invalidation))) continue;
+      this.#invalidations.set(invalidation, undefined);
+    }
+    this.#updateNote();
+    const { responsive } = this.session;
+    if (responsive) this.#sendInvalidations(responsive);
   }
 
   #sendInvalidations(connection: Connection): void {

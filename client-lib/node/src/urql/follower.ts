@@ -1,6 +1,7 @@
 import type { Operation, OperationResult } from "@urql/core";
 import type { Client, Stop, WatchEvent } from "../client.js";
 import { distinct } from "../client/invalidations.js";
+import { Counts } from "../counts.js";
 import { ignore } from "../errors.js";
 import type { JsonObject } from "../json.js";
 import type { Invalidate, Status, Written } from "../methods/index.js";
@@ -42,7 +43,7 @@ export class Follower {
   /** By query. They outlast a teardown, as the results in the app's own cache do. */
   readonly #agreements = new Map<number, Agreement>();
   /** By query, how many requests are under way. Their responses are newer than any change. */
-  readonly #requests = new Map<number, number>();
+  readonly #requests = new Counts<number>();
   /** The app's mutations that have no result yet, by urql's mark for each. */
   readonly #mutations = new Set<unknown>();
   #hasPutOffComparing = false;
@@ -92,12 +93,10 @@ export class Follower {
   fetching(key: number): (written: Written | undefined) => void {
     this.#stopWatch(key);
     this.#agreements.delete(key);
-    this.#requests.set(key, (this.#requests.get(key) ?? 0) + 1);
+    this.#requests.add(key);
     return (written) => {
-      const left = (this.#requests.get(key) ?? 1) - 1;
-      if (left > 0) this.#requests.set(key, left);
-      else this.#requests.delete(key);
-      if (written?.stored && left === 0) this.#agree(key, written.persisted);
+      this.#requests.remove(key);
+      if (written?.stored && !this.#requests.has(key)) this.#agree(key, written.persisted);
       this.#watch(key);
     };
   }

@@ -10,7 +10,7 @@ import {
 } from "@urql/core";
 import { makeSubject, merge } from "wonka";
 import type { Stop } from "../client.js";
-import { errorReporter } from "../errors.js";
+import { errorReporter, type Report } from "../errors.js";
 import type { JsonObject } from "../json.js";
 import { Follower } from "./follower.js";
 import { consume, LocalCache } from "./local-cache.js";
@@ -56,7 +56,7 @@ interface Account {
 class Router {
   readonly toApp = makeSubject<OperationResult>();
   readonly toServer = makeSubject<Operation>();
-  readonly #report: (error: unknown) => undefined;
+  readonly #report: Report;
   /** By the number that an operation carries in its context, since two may share a key. */
   readonly #requests = new Map<unknown, { key: number; request: Request }>();
   /** By query, the exchange's own refetch, until the app makes a later request. */

@@ -2,7 +2,7 @@ import { type Exchange, formatDocument, type Operation, stringifyDocument } from
 import type { Client } from "../client.js";
 import type { CacheError } from "../errors.js";
 import type { Operation as SharedOperation } from "../methods/index.js";
-import type { OperationOptions } from "../options.js";
+import { type OperationOptions, withOwnOptions } from "../options.js";
 
 export type { OperationOptions };
 
@@ -29,10 +29,9 @@ declare module "@urql/core" {
 }
 
 export function optionsFor(defaults: OperationOptions, operation: Operation): OperationOptions {
-  const own = operation.context.gqlcache;
-  const options = { ...defaults, ...(typeof own === "boolean" ? { skip: !own } : own) };
   // A persisted operation may have only an id, and no text for the daemon to read.
-  return operation.query.definitions.length === 0 ? { skip: true } : options;
+  if (operation.query.definitions.length === 0) return { skip: true };
+  return withOwnOptions(defaults, operation.context.gqlcache);
 }
 
 /** An operation as the daemon gets it, with `__typename` where urql's caches add it. */

@@ -2,6 +2,7 @@
 
 import { type CombinedError, makeResult, type Operation, type OperationResult } from "@urql/core";
 import type { Client, MutationRequest, QueryRequest, ResponseToStore } from "../client.js";
+import type { Report } from "../errors.js";
 import type { Answer, Written } from "../methods/index.js";
 import { type OperationOptions, sharedOperation } from "./options.js";
 
@@ -12,7 +13,7 @@ export interface RequestContext {
   options: OperationOptions;
   /** The app's own cache had this query and dropped it, so it would not trust the daemon's either. */
   isRefetch: boolean;
-  report: (error: unknown) => undefined;
+  report: Report;
   /** Runs a write that may make other queries stale, without refetching them. */
   ownWrite: <Result>(write: () => Result) => Result;
   /** Passes the operation to the next exchange. */

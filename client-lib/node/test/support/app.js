@@ -61,13 +61,12 @@ export function createApp({ uri, typePolicies, attach = true, apollo: extra, ...
   /** Subscribes to a query, and keeps what a view would render. */
   const watch = (options) => {
     const query = apollo.watchQuery({ notifyOnNetworkStatusChange: false, ...options });
-    const view = { query, renders: [], titles: [] };
+    const view = { query, titles: [] };
     const subscription = query.subscribe({
       next({ data, error }) {
         view.error = error;
         if (!data || JSON.stringify(data) === JSON.stringify(view.data)) return;
         view.data = data;
-        view.renders.push(data);
         view.titles.push(titlesIn(data));
       },
       error: (error) => (view.error = error),

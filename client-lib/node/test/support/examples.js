@@ -13,3 +13,8 @@ export function examples(path, language) {
 export function example(path, language) {
   return examples(path, language)[0];
 }
+
+/** An example with a long deadline, so that a loaded machine does not pass for a hung daemon. */
+export function patient(code) {
+  return code.replace("connect({", "connect({ timeoutMs: 30000,");
+}

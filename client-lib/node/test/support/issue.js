@@ -11,9 +11,9 @@ export const mutation = (title) => ({
 });
 
 /** A daemon that has the issue, and a client that is connected. */
-export async function seeded(t) {
+export async function seeded(t, options) {
   const daemon = await Daemon.start(t);
-  const cache = daemon.connect();
+  const cache = daemon.connect(options);
   await cache.put(result("one"));
   return { daemon, cache };
 }

@@ -18,7 +18,7 @@ export const ISSUE = '{ issue(id: "1") { id title } }';
 export const ISSUES = "{ issues(limit: 2) { id title } }";
 export const ALL = "{ all: issues { id title } }";
 const ADD = "mutation ($title: String!) { add(title: $title) { id title } }";
-export const RENAME =
+const RENAME =
   "mutation ($id: ID!, $title: String!) { rename(id: $id, title: $title) { id title } }";
 
 /** Graphcache as apps use it: it edits a list by itself, and shows a rename before the server has. */

@@ -1,3 +1,4 @@
+// Set HISTORIES to run more of them, and SEED to begin at another.
 import assert from "node:assert/strict";
 import { it } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
@@ -6,7 +7,7 @@ import { startServer } from "../support/server.js";
 import { ALL, createApp, graphcache, ISSUE, ISSUES } from "./app.js";
 
 const HISTORIES = Number(process.env.HISTORIES ?? 12);
-const FIRST_SEED = Number(process.env.FIRST_SEED ?? 1);
+const FIRST_SEED = Number(process.env.SEED ?? 1);
 const QUERIES = [
   ISSUE,
   ISSUES,

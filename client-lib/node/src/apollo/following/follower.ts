@@ -1,12 +1,13 @@
 import type { Client, WatchEvent } from "../../client.js";
+import { Counts } from "../../counts.js";
+import type { Report } from "../../errors.js";
 import { equal, type JsonObject } from "../../json.js";
 import type { Written } from "../../methods/index.js";
-import { Counts } from "../counts.js";
 import type { Winner } from "../local/merge.js";
 import type { WatchedQueries } from "../local/queries.js";
 import type { LocalStore } from "../local/store.js";
 import type { Logout } from "../logout.js";
-import { asLocal, type Report, type Request } from "../request.js";
+import { asLocal, type Request } from "../request.js";
 import type { SharedPolicies } from "../sharing/policies.js";
 import type { LinkResult, LocalQuery } from "../shapes.js";
 import type { Previews } from "../stored/previews.js";

@@ -1,8 +1,9 @@
 import type { Client, WatchEvent } from "../../client.js";
+import { Counts } from "../../counts.js";
+import type { Report } from "../../errors.js";
 import type { JsonObject } from "../../json.js";
-import { Counts } from "../counts.js";
 import type { LocalStore } from "../local/store.js";
-import type { Report, Request } from "../request.js";
+import type { Request } from "../request.js";
 import type { Echoes } from "./echoes.js";
 import type { Watch, Watches } from "./watches.js";
 

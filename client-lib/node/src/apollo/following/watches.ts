@@ -1,8 +1,9 @@
 import type { Client, Stop, WatchEvent } from "../../client.js";
-import { Counts } from "../counts.js";
+import { Counts } from "../../counts.js";
+import type { Report } from "../../errors.js";
 import { intercept } from "../intercept.js";
 import type { WatchedQueries } from "../local/queries.js";
-import type { Report, Request } from "../request.js";
+import type { Request } from "../request.js";
 import type { LocalCache, LocalClient, WatchedQuery } from "../shapes.js";
 
 /** The daemon's watch on behalf of those of Apollo's active queries that make one request. */

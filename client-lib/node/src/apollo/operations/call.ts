@@ -1,4 +1,5 @@
 import type { Client, ResponseToStore } from "../../client.js";
+import type { Report } from "../../errors.js";
 import { isObject } from "../../json.js";
 import type { Echoes } from "../following/echoes.js";
 import type { Follower } from "../following/follower.js";
@@ -6,7 +7,7 @@ import type { WatchedQueries } from "../local/queries.js";
 import type { LocalStore } from "../local/store.js";
 import type { Logout } from "../logout.js";
 import type { OperationOptions } from "../options.js";
-import type { Report, Request } from "../request.js";
+import type { Request } from "../request.js";
 import type { SharedPolicies } from "../sharing/policies.js";
 import type { LinkResult, Observer, Send } from "../shapes.js";
 import type { Previews } from "../stored/previews.js";

@@ -1,13 +1,12 @@
 import type { DocumentNode } from "graphql";
 import type { Client } from "../../client.js";
-import { CacheError, ignore } from "../../errors.js";
+import { CacheError, ignore, type Report } from "../../errors.js";
 import { isObject, type JsonObject, parseObject } from "../../json.js";
-import type { Policies } from "../../methods/index.js";
 import { fieldsIn } from "../documents.js";
-import { type CacheConfig, configOf } from "../internals.js";
+import { configOf } from "../internals.js";
 import { type LocalStore, ROOT_QUERY } from "../local/store.js";
-import type { Report } from "../request.js";
 import { samplesOf } from "../samples.js";
+import { declaredIn, joinedFieldsOf } from "./declared.js";
 
 /** Apollo's `keyFields`. `false` is no id, and undefined is the usual `id` or `_id`. */
 type KeyFields = unknown[] | false | undefined;
@@ -143,70 +142,13 @@ export class SharedPolicies {
     if (keyObject) return specifierOf(keyObject);
 
     const fields = Object.keys(object).filter((field) => field !== "__typename");
-    const idWithout = (left: string) =>
-      this.store.identify(
-        only(
-          fields.filter((field) => field !== left),
-          object,
-        ),
-      );
-    const keys = fields.filter((field) => idWithout(field) !== id).sort();
+    const allBut = (left: string) => fields.filter((field) => field !== left);
+    const isKey = (field: string) => this.store.identify(only(allBut(field), object)) !== id;
+    const keys = fields.filter(isKey).sort();
     const areScalars = keys.every((key) => typeof object[key] !== "object");
     if (!areScalars || this.store.identify(only(keys, object)) !== id) return false;
     return keys.length === 1 && USUAL_KEYS.includes(keys[0] ?? "") ? undefined : keys;
   }
-}
-
-interface Declared extends Policies {
-  possibleTypes: Record<string, string[]>;
-  typePolicies: Record<string, JsonObject>;
-}
-
-/** The part of a cache's options that the daemon can follow. */
-function declaredIn({ possibleTypes = {}, typePolicies = {} }: CacheConfig): Declared {
-  const declared: Declared = { possibleTypes: {}, typePolicies: {} };
-  for (const [type, members] of Object.entries(possibleTypes)) {
-    // Apollo also takes patterns, which the daemon would read as a complete list of names.
-    if (members.every((member) => /^\w+$/.test(member))) declared.possibleTypes[type] = members;
-  }
-  for (const [type, policy] of Object.entries(typePolicies)) {
-    const own = Object.entries(policy).filter(
-      ([name, value]) => TYPE_SETTINGS.includes(name) && isPlainSetting(value),
-    );
-    const fields = Object.entries(policy.fields ?? {}).flatMap(([name, field]) => {
-      const settings = isObject(field) ? declaredForField(field) : [];
-      return settings.length > 0 ? [[name, Object.fromEntries(settings)] as const] : [];
-    });
-    if (fields.length > 0) own.push(["fields", Object.fromEntries(fields)]);
-    if (own.length > 0) declared.typePolicies[type] = Object.fromEntries(own);
-  }
-  return declared;
-}
-
-/**
- * Where a function reads or merges a field, it goes by arguments that `keyArgs` leaves out. The
- * daemon then keeps each set of arguments apart, and Apollo joins the pages.
- */
-function declaredForField({ keyArgs, merge, read }: JsonObject): [string, unknown][] {
-  if (read || typeof merge === "function") return [];
-  // Apollo takes this directive out before a link sees the query.
-  const needsConnection = Array.isArray(keyArgs) && keyArgs.includes("@connection");
-  const settings = Object.entries({ merge, keyArgs: needsConnection ? undefined : keyArgs });
-  return settings.filter(([, value]) => isPlainSetting(value));
-}
-
-function joinedFieldsOf({ typePolicies = {} }: Policies = {}): Set<string> {
-  const names = new Set<string>();
-  for (const { fields } of Object.values(typePolicies)) {
-    for (const [name, policy] of Object.entries(isObject(fields) ? fields : {})) {
-      if (isObject(policy) && typeof policy.merge === "string" && !policy.window) names.add(name);
-    }
-  }
-  return names;
-}
-
-function isPlainSetting(value: unknown): boolean {
-  return typeof value === "boolean" || Array.isArray(value);
 }
 
 /** The `keyFields` that give an id such as `Book:{"title":"Emma","author":{"name":"Austen"}}`. */
@@ -235,4 +177,3 @@ function only(fields: string[], object: JsonObject): JsonObject {
 }
 
 const USUAL_KEYS = ["id", "_id"];
-const TYPE_SETTINGS = ["keyFields", "merge", "queryType", "mutationType", "subscriptionType"];

@@ -1,9 +1,9 @@
+import type { Report } from "../../errors.js";
 import type { JsonObject } from "../../json.js";
 import { intercept } from "../intercept.js";
 import { carryOver } from "../local/merge.js";
 import type { WatchedQueries } from "../local/queries.js";
 import { type LocalStore, ROOT_QUERY } from "../local/store.js";
-import type { Report } from "../request.js";
 import type { Diff, DiffOptions, LocalQuery, Records, WriteOptions } from "../shapes.js";
 import { PendingRequest } from "./pending.js";
 import { UnconfirmedFields } from "./unconfirmed.js";

@@ -1,5 +1,5 @@
+import { Counts } from "../../counts.js";
 import type { JsonObject } from "../../json.js";
-import { Counts } from "../counts.js";
 import { carryOver } from "../local/merge.js";
 import { type LocalStore, ROOT_QUERY } from "../local/store.js";
 import { isEmbedded } from "../local/values.js";

@@ -1,20 +1,20 @@
 /** How many of something each key has. */
-export class Counts {
-  readonly #byKey = new Map<string, number>();
+export class Counts<Key = string> {
+  readonly #byKey = new Map<Key, number>();
 
-  has(key: string): boolean {
+  has(key: Key): boolean {
     return this.#byKey.has(key);
   }
 
-  keys(): string[] {
+  keys(): Key[] {
     return [...this.#byKey.keys()];
   }
 
-  add(key: string): void {
+  add(key: Key): void {
     this.#byKey.set(key, (this.#byKey.get(key) ?? 0) + 1);
   }
 
-  remove(key: string): void {
+  remove(key: Key): void {
     const left = (this.#byKey.get(key) ?? 1) - 1;
     if (left > 0) this.#byKey.set(key, left);
     else this.#byKey.delete(key);
