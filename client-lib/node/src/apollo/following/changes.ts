@@ -6,7 +6,7 @@
 import { type DocumentNode, type FieldNode, Kind, type SelectionNode } from "graphql";
 import { equal, isObject, type JsonObject } from "../../json.js";
 import { responseKeyOf } from "../documents.js";
-import { ROOT_QUERY } from "../local/store.js";
+import { type Identify, ROOT_QUERY } from "../local/store.js";
 
 /** One object before and after, and a query for just those of its fields that changed. */
 export interface ObjectChange {
@@ -20,7 +20,7 @@ export function changesBetween(
   before: JsonObject,
   after: JsonObject,
   document: DocumentNode,
-  identify: (object: JsonObject) => string | undefined,
+  identify: Identify,
 ): ObjectChange[] {
   const changes: ObjectChange[] = [];
   const fragments = new Map(

@@ -15,6 +15,7 @@ import { Arrivals } from "./arrivals.js";
 import { changesBetween } from "./changes.js";
 import type { Echoes } from "./echoes.js";
 import { withShownChanges } from "./own-layers.js";
+import { hasShifted } from "./pages.js";
 import { type Refresh, Refresher } from "./refresher.js";
 import { KnownResults } from "./results.js";
 import { withScalarsOf } from "./scalars.js";
@@ -213,12 +214,14 @@ export class Follower {
     const hasOldLists = hasFallenBack === true || (missedEvents && status === "stale");
     // A list that the daemon joins has the pages of all apps, and not those that this one loaded.
     const hasOtherPages = cause !== "evict" && policies.joinsPagesOf(request.document);
-    const keepsLists = extent === "scalars" || hasOldLists || hasOtherPages;
+    const hasShiftedPage =
+      firstPageKey !== undefined &&
+      hasShifted(before, data, this.#known.get(firstPageKey).data, store.identify);
+    const keepsLists = extent === "scalars" || hasOldLists || hasOtherPages || hasShiftedPage;
     const after = keepsLists ? withScalarsOf(before, data, request.document, store.identify) : data;
     this.#known.update(request.key, { data: hasFallenBack ? after : data, undelivered: false });
 
     if (equal(before, after) || (missedEvents && undelivered)) return;
-    if (firstPageKey !== undefined && this.#hasShifted(firstPageKey, before, after)) return;
     const target = firstPageKey === undefined ? query : asLocal(request);
     // After a gap, nobody knows whether the change or Apollo's own value is the later one.
     const winner = missedEvents ? "current" : "change";
@@ -234,16 +237,6 @@ export class Follower {
     if (typeof allowed === "boolean") return allowed;
     allowed.then((yes) => yes && this.#catchUp(key, "all")).catch(this.services.report);
     return false;
-  }
-
-  /** Whether members have moved into a further page, or out of it into the first. */
-  #hasShifted(firstPageKey: string, before: JsonObject, after: JsonObject): boolean {
-    const { store } = this.services;
-    const oldIds = store.idsIn(before);
-    const newIds = store.idsIn(after);
-    const firstPageIds = store.idsIn(this.#known.get(firstPageKey).data);
-    const hasMovedUp = [...oldIds].some((id) => !newIds.has(id) && firstPageIds.has(id));
-    return hasMovedUp || [...newIds].some((id) => !oldIds.has(id));
   }
 
   #apply(local: LocalQuery, before: JsonObject, after: JsonObject, winner: Winner): void {

@@ -1,6 +1,7 @@
 import type { DocumentNode } from "graphql";
 import { isObject, type JsonObject, objectsIn } from "../../json.js";
 import { fieldsIn, responseKeyOf } from "../documents.js";
+import type { Identify } from "../local/store.js";
 
 /** Gives the value to put in place of a scalar. `name` is the same wherever that field recurs. */
 type Replace = (name: string, scalar: unknown) => unknown;
@@ -10,7 +11,7 @@ export function withScalarsOf(
   result: JsonObject,
   newer: JsonObject,
   document: DocumentNode,
-  identify: (object: JsonObject) => string | undefined,
+  identify: Identify,
 ): JsonObject {
   // Elsewhere in the query, one of these keys may stand for another field or other arguments.
   const ambiguous = fieldsIn(document).filter((field) => field.alias ?? field.arguments?.length);

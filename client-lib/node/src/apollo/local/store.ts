@@ -10,6 +10,9 @@ import { isSameValue, withReferences } from "./values.js";
 
 export const ROOT_QUERY = "ROOT_QUERY";
 
+/** Gives Apollo's id for an object of a result. */
+export type Identify = (object: JsonObject) => string | undefined;
+
 /** A change to one field of one object. */
 export interface FieldChange extends Difference {
   id: string;
@@ -93,8 +96,7 @@ export class LocalStore {
     return { ...scratch.extract(), __META: undefined };
   }
 
-  /** Apollo's id for an object of a result. */
-  readonly identify = (object: JsonObject): string | undefined => {
+  readonly identify: Identify = (object) => {
     try {
       return this.cache.policies.identify(object)[0];
     } catch {

@@ -258,6 +258,31 @@ describe("joined pages", () => {
     });
   }
 
+  it("follow a link on a further page, and a value beside a member that moves into it", async (t) => {
+    const query = gql(`query Lent($offset: Int) {
+      shelf(offset: $offset) { id title borrower { id name } }
+    }`);
+    const desktop = await Desktop.start(t);
+    const list = desktop.launch({ cache }).query(query);
+    const firstPage = "Emma null Ulysses null";
+    await desktop.expect(list, firstPage);
+    const variables = { offset: 2 };
+    await list.result.fetchMore({ variables });
+    await desktop.settle();
+    const { client } = desktop.launch();
+    const fetchElsewhere = () => client.query({ query, variables, fetchPolicy: "network-only" });
+
+    const { library } = desktop;
+    library.books[2].borrower = { id: "bob", name: "Bob" };
+    await fetchElsewhere();
+    await desktop.expect(list, `${firstPage} Beloved Bob Dune null`);
+
+    library.books[2].title = "Jazz";
+    library.add("Kindred", true);
+    await fetchElsewhere();
+    await desktop.expect(list, `${firstPage} Jazz Bob Dune null`);
+  });
+
   it("gain the edge that another app's `update` function prepends", async (t) => {
     const { desktop, writer, list } = await withTwoPages(t, LISTS.relayStylePagination);
     await mutations.add(writer.client, "Kindred", {
