@@ -47,6 +47,8 @@ pub(crate) mod space {
     pub const RENEWAL: u8 = b'n';
     /// An object.
     pub const OBJECT: u8 = b'o';
+    /// A part of a long list.
+    pub const PART: u8 = b'p';
     /// A root field.
     pub const ROOT: u8 = b'r';
     /// When an entry was last read.

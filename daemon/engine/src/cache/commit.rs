@@ -58,10 +58,7 @@ impl Cache {
         edits.extend(change.renewed.edit());
         // RocksDB takes keys faster in order.
         change.saved.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
-        edits.extend(change.saved.iter().map(|(id, record)| match id.key().to_vec() {
-            key if record.is_empty() => Edit::Delete(key),
-            key => Edit::Put(key, record.encode()),
-        }));
+        change.saved.iter_mut().for_each(|(id, record)| record.save(id, &mut edits));
         self.knowledge.save(&change.facts, &mut edits);
         meta.journal = meta.journal.append(change.stamp, &change.replaced_on_disk, &mut edits);
         meta.history = meta.history.append(change.stamp, &change.events, &mut edits);

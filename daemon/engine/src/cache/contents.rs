@@ -8,7 +8,7 @@ use crate::base::{Result, Text};
 use crate::document::ast::OperationKind;
 use crate::entry;
 use crate::graph::names::is_stand_in;
-use crate::graph::{RecordId, Scanned};
+use crate::graph::{RecordId, Scanned, parts};
 use crate::operation::Key;
 
 /// What takes a cache's space on disk, as encoded and before compression.
@@ -56,10 +56,11 @@ pub struct RecordInfo {
 }
 
 /// Bodies are measured with their heads.
-const MEASURED: [u8; 11] = [
+const MEASURED: [u8; 12] = [
     space::HEAD,
     space::OBJECT,
     space::ROOT,
+    space::PART,
     space::VALUE,
     space::FACT,
     space::HISTORY,
@@ -92,6 +93,8 @@ impl Cache {
 
     fn measure_key(&self, key: &[u8], mut bytes: usize, found: &mut Space) -> Result<()> {
         let store = &*self.graph.store;
+        // A part of a list adds to the size of its record.
+        let (key, count) = parts::record_key(key).map_or((key, 1), |record| (record, 0));
         let (id, entry_key) = (RecordId::from_key(key), key[1..].try_into().map(Key));
         let (uses, name) = match (key[0], id, entry_key) {
             (space::HEAD, _, Ok(key)) => {
@@ -111,7 +114,7 @@ impl Cache {
             }
         };
         let used = uses.entry(name).or_default();
-        used.count += 1;
+        used.count += count;
         used.bytes += bytes as u64;
         Ok(())
     }
@@ -157,7 +160,7 @@ impl Cache {
             name: id.name().into(),
             typename: record.typename(now),
             fields,
-            bytes: if is_in_memory { id.key().len() + record.encode().len() } else { *bytes },
+            bytes: if is_in_memory { id.key().len() + record.encoded_bytes() } else { *bytes },
             is_saved: saved.exists(now),
         })
     }

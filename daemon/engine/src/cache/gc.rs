@@ -214,7 +214,7 @@ impl Cache {
                 }
             }
             if *bytes > 0 {
-                change.saved.push((id.clone(), Record::empty()));
+                change.saved.push((id.clone(), saved.emptied()));
                 change.replaced_on_disk.add(id.digest(), WHOLE);
             }
             change.unsaved.push((id.clone(), Record::empty()));

@@ -151,7 +151,7 @@ impl Cache {
         change.entries.extend(self.entries.unsaved().map(|entry| (entry.head.key, None)));
         if on_disk {
             change.edits.extend(
-                [space::OBJECT, space::ROOT, space::HEAD, space::BODY, space::USED]
+                [space::OBJECT, space::ROOT, space::PART, space::HEAD, space::BODY, space::USED]
                     .map(Edit::Clear),
             );
         }

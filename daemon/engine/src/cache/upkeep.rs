@@ -194,7 +194,7 @@ impl Cache {
                     if !live.has(id.digest())
                         && cutoff.takes(pass.began.since(saved.written()), *bytes)
                     {
-                        change.saved.push((id.clone(), Record::empty()));
+                        change.saved.push((id.clone(), saved.emptied()));
                         change.changes.add(id, WHOLE);
                         change.forget(id, saved.written());
                         // No entry that the pass has seen holds it, so only a newer one needs the journal.

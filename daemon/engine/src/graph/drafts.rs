@@ -129,7 +129,7 @@ impl<'g> Drafts<'g> {
             base_is_dirty: true,
             changed,
             replaced,
-            ..self.draft(Record::empty(), top, hidden_before)
+            ..self.draft(base.emptied(), top, hidden_before)
         })
     }
 

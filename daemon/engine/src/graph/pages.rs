@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::list::List;
 use crate::base::{Stamp, Text};
 
 #[derive(Debug, Clone, Default)]
@@ -14,7 +15,7 @@ pub struct Pages {
     /// For `offsetLimit`: the length of the whole list, once a page has shown it.
     pub end: Option<usize>,
     /// For `relay`: each item's cursor. `nodes`, and links to edges, have no other place for one.
-    pub cursors: Vec<Option<Text>>,
+    pub cursors: List<Option<Text>>,
     /// For `relay` with a window: the unbroken stretches of the list.
     pub runs: Vec<Run>,
 }
@@ -99,9 +100,7 @@ impl Pages {
             held.start -= usize::from(held.start > offset);
         }
         self.end = self.end.map(|end| end.saturating_sub(1));
-        if index < self.cursors.len() {
-            self.cursors.remove(index);
-        }
+        self.cursors.remove(index);
         let mut run_end = 0;
         let holds_it = |run: &&mut Run| {
             run_end += run.len;
@@ -121,7 +120,7 @@ impl Pages {
         }
         self.end = self.end.map(|end| end + 1);
         if !self.cursors.is_empty() {
-            self.cursors.insert(index.min(self.cursors.len()), cursor);
+            self.cursors.insert(index, cursor);
         }
     }
 
@@ -133,8 +132,8 @@ impl Pages {
     pub fn same(&self, other: &Self) -> bool {
         let places =
             |pages: &Self| pages.held.iter().map(|held| held.place).collect::<BTreeSet<_>>();
-        (self.base, self.end, &self.cursors, &self.runs)
-            == (other.base, other.end, &other.cursors, &other.runs)
+        (self.base, self.end, &self.runs) == (other.base, other.end, &other.runs)
+            && self.cursors.matches(&other.cursors, PartialEq::eq)
             && places(self) == places(other)
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use super::field::Field;
+use super::list::PartId;
 use crate::base::{Stamp, TYPENAME, Text};
 
 #[derive(Debug, Clone, Default)]
@@ -14,6 +15,9 @@ pub struct Record {
     pub retains: u64,
     /// It stands for bytes that did not decode. It holds nothing, but entries may think that it does.
     pub is_damaged: bool,
+    /// The parts of long lists that the disk has for it, in order. Saving it removes those that it
+    /// no longer uses.
+    pub saved_parts: Vec<PartId>,
 }
 
 /// Says that an absent object was evicted, so that lists drop it.
@@ -31,6 +35,11 @@ impl Record {
     pub fn empty() -> Arc<Self> {
         static EMPTY: LazyLock<Arc<Record>> = LazyLock::new(Arc::default);
         Arc::clone(&EMPTY)
+    }
+
+    /// What to save in order to remove this record from the disk.
+    pub fn emptied(&self) -> Arc<Self> {
+        Arc::new(Self { saved_parts: self.saved_parts.clone(), ..Self::default() })
     }
 
     /// Nothing is lost by dropping it.
@@ -105,7 +114,7 @@ impl Record {
             fields,
             eviction: self.eviction.or(below.eviction),
             retains: self.retains + below.retains,
-            is_damaged: false,
+            ..Self::default()
         }
     }
 

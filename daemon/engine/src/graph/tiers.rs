@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::field::Field;
 use super::id::RecordId;
 use super::names::Fields;
+use super::parts::SavedParts;
 use super::record::Record;
 use super::renewals::{Renewals, Renewed};
 use crate::base::lru::Lru;
@@ -53,6 +54,21 @@ pub struct Scanned {
     pub bytes: usize,
 }
 
+/// What lies under a record's own key. Its parts are read afterwards, since the store takes one
+/// call at a time.
+enum Found {
+    Whole(Record),
+    /// It has parts, or else it is damaged.
+    Incomplete(Vec<u8>),
+}
+
+impl Found {
+    fn new(bytes: &[u8]) -> Self {
+        let whole = Record::decode(bytes, &SavedParts::default());
+        whole.map_or_else(|| Self::Incomplete(bytes.to_vec()), Self::Whole)
+    }
+}
+
 impl Graph {
     pub fn open(store: Box<dyn Store>, last_eviction: Stamp) -> Result<Self> {
         Ok(Self {
@@ -87,10 +103,10 @@ impl Graph {
 
     /// Reads a saved record without making it push others out of memory.
     pub fn load(&self, id: &RecordId) -> Result<Arc<Record>> {
-        Ok(self
-            .store
-            .load(id.key(), |bytes| Some(self.decode(id, bytes)))?
-            .unwrap_or_else(Record::empty))
+        match self.store.load(id.key(), |bytes| Some(Found::new(bytes)))? {
+            Some(found) => Ok(self.complete(id, found)?.0),
+            None => Ok(Record::empty()),
+        }
     }
 
     /// Loads records in one batch, ahead of their use.
@@ -102,11 +118,14 @@ impl Graph {
             return Ok(());
         }
         let keys: Vec<_> = wanted.iter().map(|id| id.key()).collect();
-        let mut records = vec![None; keys.len()];
-        self.store
-            .get(&keys, &mut |at, bytes| records[at] = Some(self.decode(wanted[at], bytes)))?;
-        for (id, record) in wanted.into_iter().zip(records) {
-            self.remember(id.clone(), record.unwrap_or_else(Record::empty));
+        let mut all: Vec<_> = keys.iter().map(|_| None).collect();
+        self.store.get(&keys, &mut |at, bytes| all[at] = Some(Found::new(bytes)))?;
+        for (id, found) in wanted.into_iter().zip(all) {
+            let record = match found {
+                Some(found) => self.complete(id, found)?.0,
+                None => Record::empty(),
+            };
+            self.remember(id.clone(), record);
         }
         Ok(())
     }
@@ -141,16 +160,23 @@ impl Graph {
     pub fn scan(&self, prefix: &RecordId, after: Option<&RecordId>) -> Result<Vec<Scanned>> {
         const STEP_RECORDS: usize = 256;
         const STEP_BYTES: usize = 1 << 20;
-        let (mut found, mut total, mut more) = (BTreeMap::new(), 0, false);
+        let (mut on_disk, mut total, mut more) = (Vec::new(), 0, false);
         self.store.scan(prefix.key(), after.map_or(&[], RecordId::key), &mut |key, bytes| {
             if let Some(id) = RecordId::from_key(key) {
-                let record = self.decode(&id, bytes);
-                found.insert(id, (record, key.len() + bytes.len()));
+                let found = Found::new(bytes);
+                // Its parts may be of any size.
+                more = matches!(found, Found::Incomplete(_));
+                on_disk.push((id, found, key.len() + bytes.len()));
             }
             total += bytes.len();
-            more = found.len() >= STEP_RECORDS || total >= STEP_BYTES;
+            more |= on_disk.len() >= STEP_RECORDS || total >= STEP_BYTES;
             !more
         })?;
+        let mut found = BTreeMap::new();
+        for (id, stored, own_bytes) in on_disk {
+            let (record, part_bytes) = self.complete(&id, stored)?;
+            found.insert(id, (record, own_bytes + part_bytes));
+        }
         let last = found.keys().next_back().filter(|_| more).cloned();
         let is_within = |id: &&RecordId| last.as_ref().is_none_or(|last| *id <= last);
         for tier in self.unsaved() {
@@ -217,10 +243,19 @@ impl Graph {
         std::iter::once(&self.memory).chain(&self.layers)
     }
 
-    fn decode(&self, id: &RecordId, bytes: &[u8]) -> Arc<Record> {
-        let mut record = Record::decode(bytes);
+    /// A record with its parts and its latest times, and the size of those parts on disk.
+    fn complete(&self, id: &RecordId, found: Found) -> Result<(Arc<Record>, usize)> {
+        let (mut record, part_bytes) = match found {
+            Found::Whole(record) => (record, 0),
+            Found::Incomplete(bytes) => {
+                let parts = SavedParts::load(&*self.store, id)?;
+                let damaged = Record { is_damaged: true, ..Record::default() };
+                let record = Record::decode(&bytes, &parts).unwrap_or(damaged);
+                (Record { saved_parts: parts.ids(), ..record }, parts.bytes())
+            }
+        };
         self.renewals.apply(id, &mut record);
-        Arc::new(record)
+        Ok((Arc::new(record), part_bytes))
     }
 
     /// `restore` leaves named values alone.

@@ -1,8 +1,9 @@
 //! What a field holds.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::id::RecordId;
+use super::list::List;
 use super::names::COPY_OF;
 use super::pages::{Held, Pages};
 use crate::base::{Stamp, TYPENAME, Text, Validity};
@@ -13,7 +14,7 @@ pub enum Value {
     /// JSON text as the server wrote it. Null, and a JSON-valued scalar, are scalars too.
     Scalar(Text),
     Link(RecordId),
-    List(Arc<[Value]>),
+    List(List<Value>),
     /// An unidentified object, sorted by store field name.
     Object(Arc<[Member]>),
     /// A value that knows which pages it is made of.
@@ -26,8 +27,6 @@ pub enum Value {
 pub struct Paged {
     pub value: Value,
     pub pages: Pages,
-    /// A long list is weighed once.
-    weight: OnceLock<usize>,
 }
 
 /// A field of an unidentified object. Merging mixes writes, so each has times of its own.
@@ -55,7 +54,7 @@ impl Value {
     }
 
     pub fn paged(value: Self, pages: Pages) -> Self {
-        Self::Paged(Arc::new(Paged { value, pages, weight: OnceLock::new() }))
+        Self::Paged(Arc::new(Paged { value, pages }))
     }
 
     /// Reads a store value, where nothing tells a JSON-valued scalar from an unidentified object.
@@ -128,7 +127,7 @@ impl Value {
         if let Self::Link(id) = self { Some(id) } else { None }
     }
 
-    pub fn items(&self) -> Option<&[Self]> {
+    pub fn items(&self) -> Option<&List<Self>> {
         if let Self::List(items) = self.unpaged() { Some(items) } else { None }
     }
 
@@ -190,10 +189,10 @@ impl Value {
         match (self, other) {
             (Self::Scalar(a), Self::Scalar(b)) => a == b || json::same(a, b),
             (Self::Link(a), Self::Link(b)) => a == b,
-            (Self::List(a), Self::List(b)) => pairwise(a, b, Self::same),
-            (Self::Object(a), Self::Object(b)) => pairwise(a, b, |a, b| {
-                a.name == b.name && a.is_assumed() == b.is_assumed() && a.value.same(&b.value)
-            }),
+            (Self::List(a), Self::List(b)) => a.matches(b, Self::same),
+            (Self::Object(a), Self::Object(b)) => {
+                a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| a.same(b))
+            }
             (Self::Paged(a), Self::Paged(b)) => a.pages.same(&b.pages) && a.value.same(&b.value),
             (Self::Gap, Self::Gap) => true,
             (scalar @ Self::Scalar(_), other @ (Self::List(_) | Self::Object(_)))
@@ -237,7 +236,7 @@ impl Value {
                 let mut items: Option<Vec<Self>> = None;
                 for (index, (item, theirs)) in own.iter().zip(theirs.iter()).enumerate() {
                     if let Some(item) = item.with_members_of(theirs, if_lacking) {
-                        items.get_or_insert_with(|| own.to_vec())[index] = item;
+                        items.get_or_insert_with(|| own.iter().cloned().collect())[index] = item;
                     }
                 }
                 items.map(|items| Self::List(items.into()))
@@ -250,7 +249,7 @@ impl Value {
     pub fn differs_in_shape(&self, other: &Self) -> bool {
         match (self.unpaged(), other.unpaged()) {
             (Self::Link(a), Self::Link(b)) => a != b,
-            (Self::List(a), Self::List(b)) => !pairwise(a, b, |a, b| !a.differs_in_shape(b)),
+            (Self::List(a), Self::List(b)) => !a.matches(b, |a, b| !a.differs_in_shape(b)),
             (Self::Object(members), Self::Object(_)) => members.iter().any(|member| {
                 other.get(&member.name).is_some_and(|theirs| member.value.differs_in_shape(theirs))
             }),
@@ -264,7 +263,7 @@ impl Value {
     /// Whether `test` holds for this value, or for any item or member inside it.
     pub fn any(&self, test: &impl Fn(&Self) -> bool) -> bool {
         test(self.unpaged())
-            || self.items().unwrap_or_default().iter().any(|item| item.any(test))
+            || self.items().is_some_and(|items| items.iter().any(|item| item.any(test)))
             || self.members().iter().any(|member| member.value.any(test))
     }
 
@@ -322,19 +321,16 @@ impl Value {
         match self {
             Self::Scalar(text) => text_weight(text),
             Self::Link(id) => id.weight(),
-            Self::List(items) => {
-                ALLOCATION + size_of_val(&**items) + items.iter().map(Self::weight).sum::<usize>()
-            }
+            Self::List(items) => items.weight(Self::weight),
             Self::Object(members) => {
                 let inner = members.iter().map(|m| text_weight(&m.name) + m.value.weight());
                 ALLOCATION + size_of_val(&**members) + inner.sum::<usize>()
             }
-            Self::Paged(paged) => *paged.weight.get_or_init(|| {
+            Self::Paged(paged) => {
                 let Pages { held, cursors, .. } = &paged.pages;
-                let texts = cursors.iter().flatten().map(text_weight).sum::<usize>();
-                let pages = size_of_val(&**held) + size_of_val(&**cursors) + texts;
-                size_of::<Paged>() + paged.value.weight() + pages
-            }),
+                let cursors = cursors.weight(|cursor| cursor.as_ref().map_or(0, text_weight));
+                size_of::<Paged>() + paged.value.weight() + size_of_val(&**held) + cursors
+            }
             Self::Gap => 0,
         }
     }
@@ -343,6 +339,12 @@ impl Value {
 impl Member {
     pub fn is_assumed(&self) -> bool {
         self.validity == Validity::ASSUMED
+    }
+
+    fn same(&self, other: &Self) -> bool {
+        self.name == other.name
+            && self.is_assumed() == other.is_assumed()
+            && self.value.same(&other.value)
     }
 
     pub fn is_newer_than(&self, other: &Self) -> bool {
@@ -361,8 +363,4 @@ pub fn write_object<'v>(out: &mut String, fields: impl Iterator<Item = (&'v Text
 
 pub fn text_weight(text: &Text) -> usize {
     if text.is_heap_allocated() { text.len() + 32 } else { 0 }
-}
-
-fn pairwise<T>(a: &[T], b: &[T], same: impl Fn(&T, &T) -> bool) -> bool {
-    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same(a, b))
 }

@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use foldhash::HashSet;
-
 use super::request::PageRequest;
 use crate::base::{Stamp, Validity};
-use crate::graph::{Drafts, Held, Pages, RecordId, Value};
+use crate::graph::{Drafts, Held, Pages, Value};
 use crate::policies::FieldPolicy;
 
 pub struct Arrival<'a> {
@@ -45,36 +43,6 @@ impl Arrival<'_> {
     pub(super) fn newer_pages(&self, pages: &Pages) -> Vec<Range<usize>> {
         let is_newer = |held: &&Held| held.written.unwrap_or(Stamp::ZERO) > self.validity.written;
         pages.held.iter().filter(is_newer).map(Held::range).collect()
-    }
-
-    /// The positions of the second copies of the members at `page`, last first. Of two copies, the
-    /// one in the newer page stays. `members` has each item's id, if it has one.
-    pub(super) fn second_copies(
-        &self,
-        pages: &Pages,
-        members: &[Option<RecordId>],
-        page: Range<usize>,
-    ) -> Vec<usize> {
-        if self.source == Source::App {
-            return Vec::new();
-        }
-        let newer = self.newer_pages(pages);
-        let is_newer = |at: usize| newer.iter().any(|range| range.contains(&(pages.base + at)));
-        let in_page: HashSet<_> =
-            members.iter().take(page.end).skip(page.start).flatten().collect();
-        let newer_places =
-            newer.iter().cloned().flatten().filter_map(|at| at.checked_sub(pages.base));
-        let in_newer_pages: HashSet<_> = newer_places
-            .filter(|at| !page.contains(at))
-            .filter_map(|at| members.get(at)?.as_ref())
-            .collect();
-        let is_second_copy = |at: &usize| {
-            members[*at].as_ref().is_some_and(|id| match page.contains(at) {
-                true => in_newer_pages.contains(id),
-                false => in_page.contains(id) && !is_newer(*at),
-            })
-        };
-        (0..members.len()).rev().filter(is_second_copy).collect()
     }
 
     /// A member of an edge, which may have an id of its own.

@@ -2,10 +2,13 @@
 //!
 //! Each merge returns the joined list, and whether that is anything other than the page.
 
+use std::iter::repeat_n;
+
 use foldhash::HashMap;
 
 use super::arrival::{Arrival, Source};
-use crate::graph::{Held, Pages, RecordId, Value};
+use super::copies::{Listed, second_copies};
+use crate::graph::{Held, List, Pages, Value};
 
 /// The widest gap that a list spans. A page further off starts a new list.
 const WIDEST_GAP: usize = 100_000;
@@ -13,8 +16,8 @@ const WIDEST_GAP: usize = 100_000;
 pub fn concat(
     arrival: &Arrival<'_>,
     pages: &mut Pages,
-    old: &[Value],
-    items: &[Value],
+    old: &List<Value>,
+    items: &List<Value>,
 ) -> (Value, bool) {
     let copy = earlier_copy(arrival, pages, old, items).map(|at| pages.held.remove(at));
     let is_alone = arrival.source != Source::App && !pages.held.iter().any(|held| !held.is_later);
@@ -25,8 +28,11 @@ pub fn concat(
         None => old.len()..old.len(),
     };
     // Once the first page ends elsewhere, the next no longer follows it.
-    let ends_as_before =
-        old[place.clone()].last().zip(items.last()).is_some_and(|(a, b)| a.same(b));
+    let ends_as_before = old
+        .range(place.clone())
+        .last()
+        .zip(items.iter().next_back())
+        .is_some_and(|(a, b)| a.same(b));
     let has_moved = arrival.source == Source::Fetch && !arrival.page.is_later && !ends_as_before;
     if copy.is_some() && (has_moved || arrival.ends_list(items.len())) {
         pages.held.retain(|held| held.start < place.start);
@@ -34,31 +40,30 @@ pub fn concat(
     }
 
     let page = place.start..place.start + items.len();
-    let mut list = old.to_vec();
+    let mut list = old.clone();
     pages.make_room(place.clone(), items.len());
     pages.held.push(arrival.held(page.start, page.len()));
     list.splice(place, items.iter().cloned());
-    let copies = arrival.second_copies(pages, &ids(&list), page);
-    for at in copies {
+    for at in second_copies(arrival, pages, Listed::Members(&list), page) {
         list.remove(at);
         pages.remove_item(at);
     }
     let is_joined = list.len() != items.len();
-    (Value::List(list.into()), is_joined)
+    (Value::List(list), is_joined)
 }
 
 /// The position among the held pages of the one whose place this page takes.
 fn earlier_copy(
     arrival: &Arrival<'_>,
     pages: &Pages,
-    old: &[Value],
-    items: &[Value],
+    old: &List<Value>,
+    items: &List<Value>,
 ) -> Option<usize> {
     let page = arrival.page;
     let has_items = |held: &Held| {
-        let own = old.get(held.range()).filter(|own| own.len() == items.len());
         held.request == page.request
-            && own.is_some_and(|own| own.iter().zip(items).all(|(a, b)| a.same(b)))
+            && held.len == items.len()
+            && are_same(old.range(held.range()), items)
     };
     match arrival.source {
         // Apollo appends whatever it is given, so only a write that is plainly repeated counts.
@@ -80,35 +85,39 @@ fn earlier_copy(
 pub fn place(
     arrival: &Arrival<'_>,
     pages: &mut Pages,
-    old: &[Value],
-    items: &[Value],
+    old: &List<Value>,
+    items: &List<Value>,
 ) -> (Value, bool) {
     let page = arrival.page;
     if !page.has_args {
         return concat(arrival, pages, old, items);
     }
-    let mut list = old.to_vec();
+    let mut list = old.clone();
     if arrival.source != Source::App {
         close_up(arrival, pages, &mut list);
     }
     let (start, end) = (page.offset, page.offset + items.len());
     if start > pages.base + list.len() + WIDEST_GAP || end + WIDEST_GAP < pages.base {
-        list.clear();
+        list = List::default();
         *pages = Pages { base: start, ..Pages::default() };
     }
     let newer = arrival.newer_pages(pages);
     if !items.is_empty() {
-        list.splice(..0, vec![Value::Gap; pages.base.saturating_sub(start)]);
+        list.splice(0..0, repeat_n(Value::Gap, pages.base.saturating_sub(start)));
         pages.base = pages.base.min(start);
-        list.resize(list.len().max(end - pages.base), Value::Gap);
-        for (offset, item) in (start..).zip(items) {
-            if !newer.iter().any(|range| range.contains(&offset)) {
-                list[offset - pages.base] = item.clone();
-            }
-        }
+        let (place, len) = (start - pages.base..end - pages.base, list.len());
+        list.splice(len..len, repeat_n(Value::Gap, place.end.saturating_sub(len)));
+
+        let is_newer = |offset| newer.iter().any(|range| range.contains(&offset));
+        let pairs = (start..).zip(list.range(place.clone()).zip(items.iter()));
+        let latest: Vec<_> = pairs
+            .map(|(offset, (old, new))| if is_newer(offset) { old } else { new })
+            .cloned()
+            .collect();
+        list.splice(place.clone(), latest);
         // Other offsets still hold, so an earlier copy leaves a gap.
-        for at in arrival.second_copies(pages, &ids(&list), start - pages.base..end - pages.base) {
-            list[at] = Value::Gap;
+        for at in second_copies(arrival, pages, Listed::Members(&list), place) {
+            list.splice(at..at + 1, [Value::Gap]);
         }
     }
     if newer.iter().all(|range| range.end <= end) {
@@ -119,21 +128,20 @@ pub fn place(
         pages.end = known_length(arrival, pages.end, items.len());
     }
     pages.hold(arrival.held(start, items.len()));
-    let shown: Vec<_> = list.iter().filter(|item| !item.is_gap()).collect();
-    let is_page = shown.len() == items.len() && shown.iter().zip(items).all(|(a, b)| a.same(b));
-    (Value::List(list.into()), !is_page)
+    let is_page = are_same(list.iter().filter(|item| !item.is_gap()), items);
+    (Value::List(list), !is_page)
 }
 
 /// Takes evicted members out of an `offsetLimit` list, since the server's offsets leave them out.
-fn close_up(arrival: &Arrival<'_>, pages: &mut Pages, list: &mut Vec<Value>) {
+fn close_up(arrival: &Arrival<'_>, pages: &mut Pages, list: &mut List<Value>) {
     if pages.oldest_write() > Some(arrival.drafts.graph().last_eviction) {
         return;
     }
-    for at in (0..list.len()).rev() {
-        if arrival.was_evicted(&list[at]) {
-            list.remove(at);
-            pages.remove_item(at);
-        }
+    let evicted = list.iter().enumerate().filter(|(_, item)| arrival.was_evicted(item));
+    let evicted: Vec<_> = evicted.map(|(at, _)| at).collect();
+    for at in evicted.into_iter().rev() {
+        list.remove(at);
+        pages.remove_item(at);
     }
 }
 
@@ -152,22 +160,22 @@ fn known_length(arrival: &Arrival<'_>, before: Option<usize>, len: usize) -> Opt
     }
 }
 
-fn ids(list: &[Value]) -> Vec<Option<RecordId>> {
-    list.iter().map(|item| item.link().cloned()).collect()
+fn are_same<'v>(mut held: impl Iterator<Item = &'v Value>, items: &List<Value>) -> bool {
+    items.iter().all(|item| held.next().is_some_and(|own| own.same(item))) && held.next().is_none()
 }
 
 /// An item that is there already is updated in its place. The others go at the end.
 pub fn unite(
     arrival: &Arrival<'_>,
     pages: &mut Pages,
-    old: &[Value],
-    items: &[Value],
+    old: &List<Value>,
+    items: &List<Value>,
 ) -> (Value, bool) {
     let identity = |item: &Value| match item.get("id").or(item.get("_id")) {
         Some(id) => (item.typename(), id.to_json()),
         None => (None, item.to_json()),
     };
-    let mut list = old.to_vec();
+    let mut list: Vec<_> = old.iter().cloned().collect();
     let mut places: HashMap<_, _> = list.iter().map(identity).zip(0..).collect();
     let mut is_in_order = true;
     for (index, item) in items.iter().enumerate() {

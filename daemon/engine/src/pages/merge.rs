@@ -3,7 +3,7 @@
 use super::arrival::{Arrival, Source};
 use super::{lists, relay};
 use crate::base::Text;
-use crate::graph::{Held, Member, Pages, Value};
+use crate::graph::{Held, List, Member, Pages, Value};
 use crate::json::Tape;
 use crate::policies::Merge;
 
@@ -34,7 +34,7 @@ pub fn merge(mut arrival: Arrival<'_>, existing: Option<&Value>) -> Merged {
     };
 
     let old = wrapper.at(&policy.list).unwrap_or(&Value::NULL).clone();
-    let (old_items, items) = (old.items().unwrap_or_default(), list.items().unwrap_or_default());
+    let [old_items, items] = &[&old, list].map(|list| list.items().cloned().unwrap_or_default());
     let (joined, is_joined) = match policy.merge {
         Some(Merge::Relay) => relay::merge(&arrival, &mut pages, &old, list),
         Some(Merge::OffsetLimit) => lists::place(&arrival, &mut pages, old_items, items),
@@ -51,7 +51,7 @@ fn resume(arrival: &Arrival<'_>, existing: Option<&Value>) -> (Value, Pages) {
         return (Value::NULL, Pages::default());
     };
     // What `restore` or `modify` left passes for a first page.
-    let len = existing.at(&arrival.policy.list).and_then(Value::items).map_or(0, <[_]>::len);
+    let len = existing.at(&arrival.policy.list).and_then(Value::items).map_or(0, List::len);
     let pages = existing.pages().cloned().unwrap_or_else(|| Pages::of(Held::first(len)));
     // A page that is expired or stale would keep the whole list so for ever.
     let has_expired = pages.held.iter().any(|held| held.gone <= arrival.drafts.stamp);

@@ -1,6 +1,7 @@
 //! Fields whose pages share one store name.
 
 mod arrival;
+mod copies;
 mod lists;
 mod merge;
 pub mod relay;

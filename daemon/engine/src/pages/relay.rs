@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use super::arrival::{Arrival, Source};
+use super::copies::second_copies;
 use super::rows::{
-    END, LISTS, PAGE_INFO, Row, START, cursor_member, lists, rows, says_no_more, whole_lists,
+    END, LISTS, PAGE_INFO, Row, Rows, START, cursor_member, own_cursor, says_no_more,
 };
 use super::window;
 use crate::base::{Result, Text, Validity};
-use crate::graph::{Member, Pages, RecordId, Value};
+use crate::graph::{List, Member, Pages, Value};
 
 /// Merges a page, and says whether the result is anything other than the page.
 pub(super) fn merge(
@@ -21,22 +22,21 @@ pub(super) fn merge(
     let (arrived, info) = arrive(arrival, new);
     let has_list = LISTS.iter().any(|name| new.get(name).and_then(Value::items).is_some());
 
-    let mut rows = rows(old, &pages.cursors, &|edge| cursor_of(arrival, edge));
+    let mut rows = Rows::new(old, &pages.cursors, |edge| cursor_of(arrival, edge));
     // `edges` and `nodes` must stay in step, so only a list that every page has can be kept.
-    if has_list && whole_lists(new, &rows).next().is_none() {
-        rows.clear();
-        *pages = Pages::default();
+    if has_list && rows.lists(new).next().is_none() {
+        (rows, *pages) = Default::default();
     }
 
     let count = arrived.len();
     let (before, after) = if !has_list {
         (rows.len(), 0)
     } else if arrival.policy.window {
-        window::join(arrival.page, &info, pages, &mut rows, arrived);
+        rows = window::join(arrival.page, &info, pages, &rows.to_vec(), arrived);
         pages.hold(arrival.held(0, count));
         (0, 0)
     } else {
-        let page = splice(arrival, &info, pages, &mut rows, arrived);
+        let page = splice(arrival, &info, pages, &mut rows, &arrived);
         (page.start, rows.len() - page.end)
     };
     if pages.held.is_empty() {
@@ -57,9 +57,9 @@ pub(super) fn merge(
     let extras = |of: &Value| of.members().iter().filter(is_extra).cloned().collect::<Vec<_>>();
     let info = Member { name: PAGE_INFO.into(), value: info, validity: arrival.validity };
     let joined =
-        Value::object(extras(old)).with_newer(extras(new)).with(lists(new, &rows).chain([info]));
+        Value::object(extras(old)).with_newer(extras(new)).with(rows.lists(new).chain([info]));
     let is_joined = has_list && (before + after > 0 || rows.len() < count);
-    pages.cursors = rows.into_iter().map(|row| row.cursor).collect();
+    pages.cursors = rows.cursors;
     (joined, is_joined)
 }
 
@@ -73,9 +73,9 @@ pub fn present(
     let Some(connection) = value.at(path).filter(|found| !found.members().is_empty()) else {
         return Ok(value.unpaged().clone());
     };
-    let cursors = value.pages().map_or(&[][..], |pages| &pages.cursors);
+    let cursors = value.pages().map(|pages| pages.cursors.clone()).unwrap_or_default();
     let mut kept = Vec::new();
-    for row in rows(connection, cursors, &|_| None) {
+    for row in Rows::new(connection, &cursors, own_cursor).to_vec() {
         if row.values[0].as_ref().map_or(Ok(true), &mut keeps)? {
             kept.push(row);
         }
@@ -96,13 +96,15 @@ pub fn present(
         cursor.filter(|_| is_blank).map(|cursor| cursor_member(name, &cursor, validity))
     });
     let info = Member { value: info.value.with(filled), ..info.clone() };
-    let edges = lists(connection, &kept).filter(|list| list.name == LISTS[0]);
+    let kept = Rows::from(&kept[..]);
+    let edges = kept.lists(connection).filter(|list| list.name == LISTS[0]);
     Ok(value.unpaged().with_at(path, connection.with(edges.chain([info]))))
 }
 
 /// A page's rows and page info, each with the cursors that only the other had.
 fn arrive(arrival: &Arrival<'_>, connection: &Value) -> (Vec<Row>, Value) {
-    let mut rows = rows(connection, &[], &|edge| cursor_of(arrival, edge));
+    let mut rows =
+        Rows::new(connection, &List::default(), |edge| cursor_of(arrival, edge)).to_vec();
     let Some(mut info) = connection.get(PAGE_INFO).cloned() else { return (rows, Value::NULL) };
     let ends = [(START[0], 0), (END[0], rows.len().saturating_sub(1))];
     for (name, at) in ends {
@@ -135,10 +137,10 @@ fn splice(
     arrival: &Arrival<'_>,
     info: &Value,
     pages: &mut Pages,
-    rows: &mut Vec<Row>,
-    arrived: Vec<Row>,
+    rows: &mut Rows,
+    arrived: &[Row],
 ) -> Range<usize> {
-    let replaced = replaced_rows(arrival, info, pages, rows, &arrived);
+    let replaced = replaced_rows(arrival, info, pages, rows, arrived);
     let mut page = replaced.start..replaced.start + arrived.len();
     let (is_forward, old_len) = (arrival.page.after.is_some(), rows.len());
     pages.held.retain(|held| {
@@ -150,16 +152,8 @@ fn splice(
     pages.hold(arrival.held(page.start, page.len()));
     rows.splice(replaced, arrived);
 
-    let node = |row: &Row| -> Option<RecordId> {
-        match &row.values {
-            [_, Some(node)] => node.link().cloned(),
-            [Some(edge @ Value::Link(_)), _] => arrival.of_edge(edge, "node")?.link().cloned(),
-            [edge, _] => edge.as_ref()?.get("node")?.link().cloned(),
-        }
-    };
-    let nodes: Vec<_> = rows.iter().map(node).collect();
-    for at in arrival.second_copies(pages, &nodes, page.clone()) {
-        rows.remove(at);
+    for at in second_copies(arrival, pages, rows.members(), page.clone()) {
+        rows.splice(at..at + 1, &[]);
         pages.remove_item(at);
         page = page.start - usize::from(at < page.start)..page.end - usize::from(at < page.end);
     }
@@ -172,11 +166,11 @@ fn replaced_rows(
     arrival: &Arrival<'_>,
     info: &Value,
     pages: &Pages,
-    rows: &[Row],
+    rows: &Rows,
     arrived: &[Row],
 ) -> Range<usize> {
     let page = arrival.page;
-    let find = |cursor: &Text| rows.iter().position(|row| row.cursor.as_ref() == Some(cursor));
+    let find = |cursor: &Text| rows.position(cursor);
     let copy = match arrival.source {
         Source::App => pages.held.last().filter(|held| held.request == page.request),
         _ => page.copy_in(pages),
@@ -192,12 +186,14 @@ fn replaced_rows(
     };
     let is_fetched_again = arrival.source == Source::Fetch && page.is_later && copy.is_some();
     let is_overtaken = !arrival.newer_pages(pages).is_empty();
-    let keeps_the_rest = (is_fetched_again || is_overtaken) && !says_no_more(info, END);
+    if !(is_fetched_again || is_overtaken) || says_no_more(info, END) {
+        return start..rows.len();
+    }
     let own_end = match arrived.last().and_then(|row| row.cursor.as_ref()) {
         Some(cursor) => find(cursor).map(|at| at + 1),
         None => copy.map(|copy| copy.end),
     };
-    start..own_end.filter(|end| keeps_the_rest && *end >= start).unwrap_or(rows.len())
+    start..own_end.filter(|end| *end >= start).unwrap_or(rows.len())
 }
 
 /// What Apollo takes a connection to be before any page has come.
@@ -206,5 +202,5 @@ fn assumed() -> Value {
         |name: &str, value| Member { name: name.into(), value, validity: Validity::ASSUMED };
     let info = [(START[0], r#""""#), (START[1], "false"), (END[0], r#""""#), (END[1], "true")];
     let info = Value::object(info.map(|(name, text)| member(name, Value::scalar(text))));
-    Value::object([member(LISTS[0], Value::List([].into())), member(PAGE_INFO, info)])
+    Value::object([member(LISTS[0], Value::List(List::default())), member(PAGE_INFO, info)])
 }

@@ -2,7 +2,7 @@
 
 use crate::base::digest::hash;
 use crate::base::{Stamp, Text, Validity};
-use crate::graph::{Held, Pages, Value};
+use crate::graph::{Held, List, Pages, Value};
 use crate::json::Input;
 use crate::operation::{Page, PageNames};
 use crate::policies::{FieldPolicy, Merge};
@@ -85,7 +85,7 @@ impl PageRequest {
     /// holds all there is needs no note.
     pub fn label(&self, value: Value, validity: Validity) -> Value {
         let lists = [Some(&value), value.get("edges"), value.get("nodes")];
-        let len = lists.into_iter().find_map(|list| list?.items()).map_or(0, <[_]>::len);
+        let len = lists.into_iter().find_map(|list| list?.items()).map_or(0, List::len);
         let held = self.held(0, len, validity);
         if self.is_later || held.is_full {
             Value::paged(value.unpaged().clone(), Pages::of(held))

@@ -1,7 +1,10 @@
 //! A Relay connection as rows, which keep its `edges`, `nodes` and cursors in step.
 
+use std::ops::Range;
+
+use super::copies::Listed;
 use crate::base::{Text, Validity};
-use crate::graph::{Member, Value};
+use crate::graph::{List, Member, Value};
 use crate::json;
 
 pub const LISTS: [&str; 2] = ["edges", "nodes"];
@@ -17,41 +20,102 @@ pub struct Row {
     pub values: [Option<Value>; 2],
 }
 
-pub fn rows(
-    connection: &Value,
-    cursors: &[Option<Text>],
-    cursor_of: &dyn Fn(&Value) -> Option<Text>,
-) -> Vec<Row> {
-    let lists = LISTS.map(|name| connection.get(name).and_then(Value::items).unwrap_or_default());
-    let row = |index: usize| {
-        let values = lists.map(|list| list.get(index).cloned());
-        let own = || {
-            values[0]
-                .as_ref()
-                .and_then(|edge| edge.get("cursor").map_or_else(|| cursor_of(edge), Value::string))
+/// The rows of a connection, held as its lists are, so that an edit copies little.
+#[derive(Default)]
+pub struct Rows {
+    /// One for each row.
+    pub cursors: List<Option<Text>>,
+    /// Each of [`LISTS`]. One that some rows lack is shorter than `cursors`.
+    lists: [List<Value>; 2],
+}
+
+impl Rows {
+    /// Where `cursors` has none for a row, `cursor_of` finds that of its edge.
+    pub fn new(
+        connection: &Value,
+        cursors: &List<Option<Text>>,
+        cursor_of: impl Fn(&Value) -> Option<Text>,
+    ) -> Self {
+        let lists = LISTS
+            .map(|name| connection.get(name).and_then(Value::items).cloned().unwrap_or_default());
+        let len = lists[0].len().max(lists[1].len());
+        if cursors.len() == len {
+            return Self { cursors: cursors.clone(), lists };
+        }
+        let cursors = {
+            let (mut known, mut edges) = (cursors.iter(), lists[0].iter());
+            let next = |_| {
+                let edge = edges.next();
+                known.next().cloned().flatten().or_else(|| cursor_of(edge?))
+            };
+            (0..len).map(next).collect()
         };
-        Row { cursor: cursors.get(index).cloned().flatten().or_else(own), values }
-    };
-    (0..lists[0].len().max(lists[1].len())).map(row).collect()
+        Self { cursors, lists }
+    }
+
+    pub fn len(&self) -> usize {
+        self.cursors.len()
+    }
+
+    pub fn to_vec(&self) -> Vec<Row> {
+        let mut lists = self.lists.each_ref().map(List::iter);
+        let row = |cursor: &Option<Text>| Row {
+            cursor: cursor.clone(),
+            values: lists.each_mut().map(|list| list.next().cloned()),
+        };
+        self.cursors.iter().map(row).collect()
+    }
+
+    pub fn position(&self, cursor: &Text) -> Option<usize> {
+        self.cursors.iter().position(|own| own.as_ref() == Some(cursor))
+    }
+
+    /// The list that says which member each row has.
+    pub fn members(&self) -> Listed<'_> {
+        let [edges, nodes] = &self.lists;
+        if nodes.len() == self.len() { Listed::Members(nodes) } else { Listed::Edges(edges) }
+    }
+
+    /// Those lists of `connection` that every row has a value for, made of those values.
+    pub fn lists(&self, connection: &Value) -> impl Iterator<Item = Member> {
+        LISTS.iter().zip(&self.lists).filter_map(|(name, list)| {
+            let member = connection.member(name).filter(|member| member.value.items().is_some())?;
+            (list.len() == self.len())
+                .then(|| Member { value: Value::List(list.clone()), ..member.clone() })
+        })
+    }
+
+    /// Puts `new` in the place of the rows at `range`. A list that some row then lacks is dropped.
+    pub fn splice(&mut self, range: Range<usize>, new: &[Row]) {
+        // A list must reach as far as the last of the rows that stay.
+        let needed = if range.end == self.len() { range.start } else { self.len() };
+        for (at, list) in self.lists.iter_mut().enumerate() {
+            match values(new, at).filter(|_| list.len() >= needed) {
+                Some(items) => list.splice(range.clone(), items),
+                None => *list = List::default(),
+            }
+        }
+        self.cursors.splice(range, new.iter().map(|row| row.cursor.clone()));
+    }
 }
 
-/// Those lists of `connection` that all of `rows` have a value for, each with its place in a row.
-pub fn whole_lists<'c>(
-    connection: &'c Value,
-    rows: &[Row],
-) -> impl Iterator<Item = (usize, &'c Member)> {
-    LISTS.iter().enumerate().filter_map(move |(list, name)| {
-        let member = connection.member(name).filter(|member| member.value.items().is_some())?;
-        rows.iter().all(|row| row.values[list].is_some()).then_some((list, member))
-    })
+impl From<&[Row]> for Rows {
+    fn from(rows: &[Row]) -> Self {
+        Self {
+            cursors: rows.iter().map(|row| row.cursor.clone()).collect(),
+            lists: [0, 1].map(|at| values(rows, at).unwrap_or_default().into()),
+        }
+    }
 }
 
-/// The [`whole_lists`], made of the values of `rows`.
-pub fn lists(connection: &Value, rows: &[Row]) -> impl Iterator<Item = Member> {
-    whole_lists(connection, rows).map(|(list, member)| {
-        let items = rows.iter().map(|row| row.values[list].clone().unwrap_or(Value::Gap));
-        Member { value: Value::List(items.collect()), ..member.clone() }
-    })
+/// What `rows` have in one of [`LISTS`]. Returns `None` if one of them has nothing.
+fn values(rows: &[Row], list: usize) -> Option<Vec<Value>> {
+    rows.iter().map(|row| row.values[list].clone()).collect()
+}
+
+/// The cursor of an edge that has no id.
+pub fn own_cursor(edge: &Value) -> Option<Text> {
+    edge.get("cursor")?.string()
 }
 
 pub fn cursor_member(name: &str, cursor: &str, validity: Validity) -> Member {

@@ -5,9 +5,9 @@
 //! no value. The page that ends at the cursor joins the two runs, whenever it comes.
 
 use super::request::PageRequest;
-use super::rows::{self, END, PAGE_INFO, Row, START, says_no_more};
+use super::rows::{self, END, PAGE_INFO, Row, Rows, START, says_no_more};
 use crate::base::Text;
-use crate::graph::{Member, Pages, Run, Value};
+use crate::graph::{List, Member, Pages, Run, Value};
 use crate::policies::{FieldPolicy, Merge};
 
 /// Exactly this page, cut from what is held. Returns `None` if that has a gap in it.
@@ -22,26 +22,28 @@ pub fn cut(page: &PageRequest, policy: &FieldPolicy, value: &Value) -> Option<Va
 }
 
 /// The window of an `offsetLimit` list.
-fn cut_list(page: &PageRequest, pages: &Pages, list: &[Value]) -> Option<Value> {
+fn cut_list(page: &PageRequest, pages: &Pages, list: &List<Value>) -> Option<Value> {
     // With no limit, only the server knows how long a page is.
     let same_page = || pages.held.iter().find(|held| held.place == page.place).map(|held| held.len);
     let end = page.offset + page.limit.or_else(same_page)?;
     let end = pages.end.map_or(end, |known| known.min(end));
     if end <= page.offset {
-        return Some(Value::List([].into()));
+        return Some(Value::List(List::default()));
     }
-    let items = list.get(page.offset.checked_sub(pages.base)?..end - pages.base)?;
-    (!items.iter().any(Value::is_gap)).then(|| Value::List(items.into()))
+    let items: List<_> =
+        list.range(page.offset.checked_sub(pages.base)?..end - pages.base).cloned().collect();
+    let is_whole = items.len() == end - page.offset && !items.iter().any(Value::is_gap);
+    is_whole.then_some(Value::List(items))
 }
 
-/// Adds a page to the runs in `rows`.
+/// The runs in `rows` with one more page.
 pub(super) fn join(
     page: &PageRequest,
     info: &Value,
     pages: &mut Pages,
-    rows: &mut Vec<Row>,
+    rows: &[Row],
     mut new: Vec<Row>,
-) {
+) -> Rows {
     // `first` counts from the front, and `last` from the back. The server tells only of the far end.
     let is_backward = page.last.is_some() || (page.first.is_none() && page.before.is_some());
     let reaches_front = !is_backward || says_no_more(info, START);
@@ -88,12 +90,13 @@ pub(super) fn join(
     }
     kept_runs.push(Run { len: new.len(), ..run });
     kept_rows.extend(new);
-    (pages.runs, *rows) = (kept_runs, kept_rows);
+    pages.runs = kept_runs;
+    Rows::from(&kept_rows[..])
 }
 
 /// The page, with page info of its own.
 fn cut_connection(page: &PageRequest, pages: &Pages, connection: &Value) -> Option<Value> {
-    let rows = rows::rows(connection, &pages.cursors, &|_| None);
+    let rows = Rows::new(connection, &pages.cursors, rows::own_cursor).to_vec();
     let size = page.first.or(page.last);
     // With no size, only the server knows how long a page is.
     let size = size
@@ -124,7 +127,7 @@ fn cut_connection(page: &PageRequest, pages: &Pages, connection: &Value) -> Opti
         });
     }
     let info = Member { value: Value::object(members), ..info.clone() };
-    Some(connection.with(rows::lists(connection, cut).chain([info])))
+    Some(connection.with(Rows::from(cut).lists(connection).chain([info])))
 }
 
 /// Where the page lies in one run, if all of it is there.

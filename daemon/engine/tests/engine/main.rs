@@ -10,6 +10,7 @@ mod faults;
 mod graph;
 mod histories;
 mod ids;
+mod long_lists;
 mod model;
 mod order;
 mod pages;

@@ -1,4 +1,4 @@
-use gqlcache_engine::{Ages, Error, Part, Unsaved};
+use gqlcache_engine::{Error, Part, Unsaved};
 use serde_json::json;
 
 use crate::world::Seen::*;
@@ -38,11 +38,7 @@ fn a_trim_takes_the_least_recently_used_with_what_only_they_held() {
         world.pass_seconds(60);
     }
     world.get(&pair(1).0);
-    let (mut pass, mut ages) = (world.cache.pass(), Ages::default());
-    while world.cache.survey(&mut pass, &mut ages).unwrap() {}
-    let mut cutoff = ages.cutoff(0.5);
-    pass.rewind();
-    while world.cache.trim(&mut pass, &mut cutoff).unwrap() {}
+    world.trim(0.5);
 
     world.restart();
     for (id, stays) in [(1, true), (2, false), (8, false), (15, true), (20, true)] {

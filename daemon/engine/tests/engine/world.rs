@@ -23,6 +23,8 @@ pub struct DiskState {
     pub is_full: bool,
     /// The keys that were looked up or scanned.
     pub reads: Vec<Vec<u8>>,
+    /// The size of the values that were put.
+    pub written_bytes: usize,
 }
 
 /// What a response may come with.
@@ -206,6 +208,15 @@ impl World {
         while self.cache.sweep(&mut pass).unwrap() {}
     }
 
+    /// Removes about this share of what is on disk.
+    pub fn trim(&mut self, share: f64) {
+        let (mut pass, mut ages) = (self.cache.pass(), Ages::default());
+        while self.cache.survey(&mut pass, &mut ages).unwrap() {}
+        let mut cutoff = ages.cutoff(share);
+        pass.rewind();
+        while self.cache.trim(&mut pass, &mut cutoff).unwrap() {}
+    }
+
     pub fn is_on_disk(&self, text: &str) -> bool {
         let state = self.disk.0.lock().unwrap();
         state
@@ -294,7 +305,10 @@ impl Store for Disk {
         }
         for edit in edits {
             match edit {
-                Edit::Put(key, value) => drop(state.keys.insert(key.clone(), value.clone())),
+                Edit::Put(key, value) => {
+                    state.written_bytes += value.len();
+                    state.keys.insert(key.clone(), value.clone());
+                }
                 Edit::Delete(key) => drop(state.keys.remove(key)),
                 Edit::Clear(space) => state.keys.retain(|key, _| key[0] != *space),
             }

@@ -3,8 +3,8 @@
 use super::Reader;
 use crate::base::digest::{self, WHOLE};
 use crate::base::{Result, Stamp, TYPENAME};
-use crate::graph::Value;
 use crate::graph::names::split_suffix;
+use crate::graph::{List, Value};
 use crate::pages::{relay, window};
 use crate::plan::{FieldPlan, Mode};
 use crate::policies::{FieldPolicy, Merge};
@@ -33,18 +33,18 @@ impl Reader<'_> {
         else {
             return Ok(value.clone());
         };
-        let links =
-            items.iter().enumerate().rev().filter_map(|(at, item)| Some((at, item.link()?)));
-        let (mut pages, mut kept) = (pages.clone(), items.to_vec());
+        let links = items.iter().enumerate().filter_map(|(at, item)| Some((at, item.link()?)));
+        let links: Vec<_> = links.collect();
+        let (mut pages, mut kept) = (pages.clone(), items.clone());
         let may_be_evicted = pages.oldest_write() <= Some(self.view.graph.last_eviction);
-        for (at, id) in links {
+        for (at, id) in links.into_iter().rev() {
             self.trace.footprint.add(id.digest(), digest::mask(TYPENAME));
             if may_be_evicted && self.view.record(id)?.is_evicted(self.view.now) {
                 kept.remove(at);
                 pages.remove_item(at);
             }
         }
-        Ok(Value::paged(value.with_at(&policy.list, Value::List(kept.into())), pages))
+        Ok(Value::paged(value.with_at(&policy.list, Value::List(kept)), pages))
     }
 
     fn without_lost_edges(&mut self, field: &FieldPlan, value: &Value) -> Result<Value> {
@@ -76,8 +76,9 @@ impl Reader<'_> {
         total: &Value,
         written: Stamp,
     ) -> Result<Option<Value>> {
-        let list = |name| connection.get(name).and_then(Value::items).unwrap_or_default();
-        let mut nodes = list("nodes").to_vec();
+        let list =
+            |name| connection.get(name).and_then(Value::items).into_iter().flat_map(List::iter);
+        let mut nodes: Vec<_> = list("nodes").cloned().collect();
         if nodes.is_empty() {
             for edge in list("edges") {
                 nodes.extend(self.node_of(edge)?);

@@ -9,7 +9,7 @@ use crate::base::digest::{self, WHOLE};
 use crate::base::{Error, Result, Stamp, TYPENAME, Text, Validity, limits};
 use crate::document::ast::OperationKind;
 use crate::graph::names::{COPY_OF, STAND_IN};
-use crate::graph::{Record, RecordId, Value, View};
+use crate::graph::{List, Record, RecordId, Value, View};
 use crate::json::{self, Input};
 use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
 use crate::policies::dotted;
@@ -324,7 +324,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn list(&mut self, field: &FieldPlan, node: &Node, items: &[Value]) -> Result<()> {
+    fn list(&mut self, field: &FieldPlan, node: &Node, items: &List<Value>) -> Result<()> {
         self.out.push('[');
         for (index, item) in items.iter().enumerate() {
             self.count()?;

@@ -4,7 +4,7 @@ use super::stored_list::StoredList;
 use super::task::{ListChange, NewMember};
 use super::variant::{Fit, Paging};
 use crate::base::{Result, TYPENAME, Text, Validity};
-use crate::graph::{Drafts, Held, Member, Pages, RecordId, Value};
+use crate::graph::{Drafts, Held, List, Member, Pages, RecordId, Value};
 use crate::json;
 use crate::policies::effects::ListEdit;
 use crate::policies::{FieldPolicy, Merge};
@@ -123,14 +123,14 @@ impl Editor<'_> {
         }
         let index = if self.change.edit == ListEdit::Prepend { 0 } else { stored.len() };
         for path in stored.lists.clone() {
-            let mut items = stored.items(&path).to_vec();
+            let mut items = stored.items(&path);
             let item = if is_of_edges(&path, &items) {
                 self.edge(member, &items)?
             } else {
                 Value::Link(member.node.clone())
             };
-            items.insert(index.min(items.len()), item);
-            stored.value = stored.value.with_at(&path, Value::List(items.into()));
+            items.insert(index, item);
+            stored.value = stored.value.with_at(&path, Value::List(items));
         }
         if let Some(pages) = &mut stored.pages {
             let cursor =
@@ -162,7 +162,7 @@ impl Editor<'_> {
     }
 
     /// The member's own edge, completed by one of its neighbours' type.
-    fn edge(&self, member: &NewMember, neighbours: &[Value]) -> Result<Value> {
+    fn edge(&self, member: &NewMember, neighbours: &List<Value>) -> Result<Value> {
         if let Some(edge @ Value::Link(_)) = &member.edge {
             return Ok(edge.clone());
         }
@@ -182,7 +182,7 @@ impl Editor<'_> {
         let mut is_every_id_known = false;
         for path in &stored.lists {
             let items = stored.items(path);
-            let is_of_edges = is_of_edges(path, items);
+            let is_of_edges = is_of_edges(path, &items);
             let mut has_unidentified = false;
             for (index, item) in items.iter().enumerate() {
                 if item.is_gap() || item.is_null() {
@@ -205,7 +205,7 @@ impl Editor<'_> {
     }
 }
 
-fn is_of_edges(path: &[Text], items: &[Value]) -> bool {
+fn is_of_edges(path: &[Text], items: &List<Value>) -> bool {
     path.last().is_some_and(|name| name == "edges")
         || items.first().is_some_and(|item| item.get("node").is_some())
 }

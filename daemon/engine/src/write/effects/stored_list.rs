@@ -3,7 +3,7 @@
 use super::ends::Ends;
 use super::variant::Paging;
 use crate::base::Text;
-use crate::graph::{Member, Pages, Value};
+use crate::graph::{List, Member, Pages, Value};
 use crate::policies::{FieldPolicy, Path};
 
 pub struct StoredList {
@@ -38,8 +38,8 @@ impl StoredList {
         }
     }
 
-    pub fn items(&self, path: &[Text]) -> &[Value] {
-        self.value.at(path).and_then(Value::items).unwrap_or_default()
+    pub fn items(&self, path: &[Text]) -> List<Value> {
+        self.value.at(path).and_then(Value::items).cloned().unwrap_or_default()
     }
 
     pub fn len(&self) -> usize {
@@ -59,8 +59,8 @@ impl StoredList {
 
     pub fn remove(&mut self, index: usize) {
         for path in &self.lists {
-            let items = self.items(path).iter().enumerate().filter(|(at, _)| *at != index);
-            let items = items.map(|(_, item)| item.clone()).collect();
+            let mut items = self.items(path);
+            items.remove(index);
             self.value = self.value.with_at(path, Value::List(items));
         }
         if let Some(pages) = &mut self.pages {
