@@ -179,6 +179,11 @@ impl Value {
         text.starts_with('"').then(|| json::unquote(text).into())
     }
 
+    /// A whole number that is not negative.
+    pub fn count(&self) -> Option<usize> {
+        if let Self::Scalar(text) = self { text.parse().ok() } else { None }
+    }
+
     /// An unidentified object's type.
     pub fn typename(&self) -> Option<Text> {
         self.get(TYPENAME)?.string()

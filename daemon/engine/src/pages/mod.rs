@@ -2,6 +2,7 @@
 
 mod arrival;
 mod copies;
+pub mod layout;
 mod lists;
 mod merge;
 pub mod relay;

@@ -273,3 +273,24 @@ fn an_effect_finds_its_variants_among_many_without_reading_the_rest() {
         }
     }
 }
+
+#[test]
+fn a_deletion_lowers_the_total_wherever_the_policy_says_that_it_is() {
+    let cases = [
+        (json!({"list": "items", "total": "count"}), "count", "items"),
+        (json!({"list": "items"}), "totalCount", "items"),
+        (json!({"total": "count", "merge": "relay"}), "count", "nodes"),
+        (json!({"total": "totalCount", "merge": "relay"}), "totalCount", "nodes"),
+    ];
+    for (mut policy, total, list) in cases {
+        policy.as_object_mut().unwrap().entry("merge").or_insert("offsetLimit".into());
+        let mut world = World::with(json!({"typePolicies": {
+            "Query": {"fields": {"f": policy}},
+            "Mutation": {"fields": {"delete": {"effects": [{"delete": "args.id", "type": "Todo"}]}}},
+        }}));
+        let query = format!("{{ f {{ {total} {list} {FIELDS} }} }}");
+        world.put(&query, json!({"f": {total: 7, list: [todo(1), todo(2)]}}));
+        call(&mut world, "delete", 1);
+        assert_eq!(world.get(&query), Hit(json!({"f": {total: 6, list: [todo(2)]}})), "{policy}");
+    }
+}

@@ -2,9 +2,10 @@
 
 use super::Reader;
 use crate::base::digest::{self, WHOLE};
-use crate::base::{Result, Stamp, TYPENAME};
+use crate::base::{Result, TYPENAME};
+use crate::graph::Value;
 use crate::graph::names::split_suffix;
-use crate::graph::{List, Value};
+use crate::pages::layout::{Layout, is_of_edges};
 use crate::pages::{relay, window};
 use crate::plan::{FieldPlan, Mode};
 use crate::policies::{FieldPolicy, Merge};
@@ -68,28 +69,51 @@ impl Reader<'_> {
         Ok(node.map(|node| node.value.clone()))
     }
 
-    /// A connection's total, less its members that have been deleted since that was `written`.
-    /// Returns `None` if there are none.
+    /// A value whose total only its field's policy can find, with that total brought up to date.
+    /// Returns `None` if there is nothing to change.
+    pub(super) fn with_current_total(
+        &mut self,
+        field: &FieldPlan,
+        value: &Value,
+    ) -> Result<Option<Value>> {
+        let policy = field.policy.as_deref().filter(|p| p.total.is_some() || !p.list.is_empty());
+        let layout = policy.map(|policy| Layout::of(value, Some(policy)));
+        let Some(layout) = layout.filter(|layout| !layout.has_usual_total()) else {
+            return Ok(None);
+        };
+        let (Some(total), Some(path)) =
+            (self.total_without_deleted(value, &layout)?, &layout.total)
+        else {
+            return Ok(None);
+        };
+        let current = value.with_at(path, total);
+        Ok(Some(match value.pages() {
+            Some(pages) => Value::paged(current, pages.clone()),
+            None => current,
+        }))
+    }
+
+    /// A list's total, less its members that have been deleted since that was written. Returns `None`
+    /// if there are none.
     pub(super) fn total_without_deleted(
         &mut self,
-        connection: &Value,
-        total: &Value,
-        written: Stamp,
+        value: &Value,
+        layout: &Layout,
     ) -> Result<Option<Value>> {
-        let list =
-            |name| connection.get(name).and_then(Value::items).into_iter().flat_map(List::iter);
-        let mut nodes: Vec<_> = list("nodes").cloned().collect();
-        if nodes.is_empty() {
-            for edge in list("edges") {
-                nodes.extend(self.node_of(edge)?);
+        // `nodes` come last, and spare the way through each edge.
+        let list = layout.lists.last().and_then(|path| Some((path, value.at(path)?.items()?)));
+        let (Some(total), Some((path, items))) = (layout.total_in(value), list) else {
+            return Ok(None);
+        };
+        let (is_of_edges, mut deleted) = (is_of_edges(path, items), 0);
+        for item in items.iter() {
+            let member = if is_of_edges { self.node_of(item)? } else { Some(item.clone()) };
+            if let Some(Value::Link(id)) = &member {
+                self.trace.footprint.add(id.digest(), digest::mask(TYPENAME));
+                deleted += usize::from(self.view.is_deleted_since(id, total.validity.written)?);
             }
         }
-        let mut deleted = 0;
-        for id in nodes.iter().filter_map(Value::link) {
-            self.trace.footprint.add(id.digest(), digest::mask(TYPENAME));
-            deleted += u64::from(self.view.is_deleted_since(id, written)?);
-        }
-        let total = total.to_json().parse::<u64>().ok().filter(|_| deleted > 0);
+        let total = total.value.count().filter(|_| deleted > 0);
         Ok(total.map(|total| Value::scalar(&total.saturating_sub(deleted).to_string())))
     }
 

@@ -11,6 +11,7 @@ use crate::document::ast::OperationKind;
 use crate::graph::names::{COPY_OF, STAND_IN};
 use crate::graph::{List, Record, RecordId, Value, View};
 use crate::json::{self, Input};
+use crate::pages::layout::{Layout, TOTAL_COUNT};
 use crate::plan::{FieldPlan, Mode, Node, Planner, Shape, names};
 use crate::policies::dotted;
 use crate::tracking::footprint::KNOWLEDGE;
@@ -225,11 +226,24 @@ impl Reader<'_> {
             stored.into_iter().for_each(|stored| self.trace.check_field(stored));
         }
 
-        if let (Holder::Unidentified(connection), "totalCount") = (holder, field.name.as_str())
-            && let Some(total) = self.total_without_deleted(connection, value, validity.written)?
-        {
-            return self.emit(field, &total);
-        }
+        self.show(field, holder, value, describe)
+    }
+
+    /// Emits what a read shows of a stored value: its current total, and the page that is asked for.
+    fn show(
+        &mut self,
+        field: &FieldPlan,
+        holder: Holder<'_>,
+        value: &Value,
+        describe: impl Fn() -> String,
+    ) -> Result<()> {
+        let current = match holder {
+            Holder::Unidentified(connection) if field.name == TOTAL_COUNT => {
+                self.total_without_deleted(connection, &Layout::of(connection, None))?
+            }
+            _ => self.with_current_total(field, value)?,
+        };
+        let value = current.as_ref().unwrap_or(value);
         if field.page.is_none() {
             return self.emit(field, value.unpaged());
         }

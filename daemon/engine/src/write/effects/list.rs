@@ -3,9 +3,10 @@
 use super::stored_list::StoredList;
 use super::task::{ListChange, NewMember};
 use super::variant::{Fit, Paging};
-use crate::base::{Result, TYPENAME, Text, Validity};
+use crate::base::{Result, TYPENAME, Validity};
 use crate::graph::{Drafts, Held, List, Member, Pages, RecordId, Value};
 use crate::json;
+use crate::pages::layout::is_of_edges;
 use crate::policies::effects::ListEdit;
 use crate::policies::{FieldPolicy, Merge};
 
@@ -52,7 +53,7 @@ impl Editor<'_> {
             return Ok(unknown("keyArgs leaves out an argument that it names"));
         }
         let mut stored = StoredList::new(value, self.policy);
-        if stored.lists.is_empty() {
+        if stored.layout.lists.is_empty() {
             let has_none = value.is_null() && self.change.edit == ListEdit::Remove;
             return Ok(if has_none {
                 Outcome::Unchanged
@@ -86,7 +87,7 @@ impl Editor<'_> {
         let is_counted = self.paging.is_counted
             || self.policy.is_some_and(|p| p.merge == Some(Merge::OffsetLimit));
         let is_moved = (has_more_in_front && is_counted)
-            || (stored.total.is_some() && (has_more_in_front || has_more_behind));
+            || (stored.total().is_some() && (has_more_in_front || has_more_behind));
         Ok(match self.position(stored, node)? {
             Position::At(index) => {
                 // Having lost an item, a full page would pass for the whole list.
@@ -122,7 +123,7 @@ impl Editor<'_> {
             _ => stored.add_to_total(1),
         }
         let index = if self.change.edit == ListEdit::Prepend { 0 } else { stored.len() };
-        for path in stored.lists.clone() {
+        for path in stored.layout.lists.clone() {
             let mut items = stored.items(&path);
             let item = if is_of_edges(&path, &items) {
                 self.edge(member, &items)?
@@ -180,7 +181,7 @@ impl Editor<'_> {
 
     fn position(&self, stored: &StoredList, node: &RecordId) -> Result<Position> {
         let mut is_every_id_known = false;
-        for path in &stored.lists {
+        for path in &stored.layout.lists {
             let items = stored.items(path);
             let is_of_edges = is_of_edges(path, &items);
             let mut has_unidentified = false;
@@ -203,11 +204,6 @@ impl Editor<'_> {
         }
         Ok(if is_every_id_known { Position::Nowhere } else { Position::Unknown })
     }
-}
-
-fn is_of_edges(path: &[Text], items: &List<Value>) -> bool {
-    path.last().is_some_and(|name| name == "edges")
-        || items.first().is_some_and(|item| item.get("node").is_some())
 }
 
 fn unknown(why: &str) -> Outcome {

@@ -3,38 +3,22 @@
 use super::ends::Ends;
 use super::variant::Paging;
 use crate::base::Text;
-use crate::graph::{List, Member, Pages, Value};
-use crate::policies::{FieldPolicy, Path};
+use crate::graph::{List, Pages, Value};
+use crate::pages::layout::Layout;
+use crate::policies::FieldPolicy;
 
 pub struct StoredList {
     pub value: Value,
     pub pages: Option<Pages>,
-    /// The way to the list, or to the connection that has the lists.
-    container: Path,
-    /// The way to each list. They are in step.
-    pub lists: Vec<Path>,
-    pub total: Option<Path>,
+    pub layout: Layout,
 }
 
 impl StoredList {
     pub fn new(value: &Value, policy: Option<&FieldPolicy>) -> Self {
-        let container = policy.map(|policy| policy.list.clone()).unwrap_or_default();
-        let inside = |path: &[Text], name: &str| [path, &[name.into()]].concat();
-        let is_list = |path: &Path| {
-            let member = path.split_last().and_then(|(name, outer)| value.at(outer)?.member(name));
-            value.at(path).and_then(Value::items).is_some()
-                && !member.is_some_and(Member::is_assumed)
-        };
-        let lists = [container.clone(), inside(&container, "edges"), inside(&container, "nodes")];
-        let wrapper = &container[..container.len().saturating_sub(1)];
-        let totals = [inside(&container, "totalCount"), inside(wrapper, "totalCount")];
-        let mut totals = policy.and_then(|policy| policy.total.clone()).into_iter().chain(totals);
         Self {
             value: value.unpaged().clone(),
             pages: value.pages().cloned(),
-            lists: lists.into_iter().filter(is_list).collect(),
-            total: totals.find(|path| number_at(value, path).is_some()),
-            container,
+            layout: Layout::of(value, policy),
         }
     }
 
@@ -43,22 +27,27 @@ impl StoredList {
     }
 
     pub fn len(&self) -> usize {
-        self.lists.iter().map(|path| self.items(path).len()).max().unwrap_or(0)
+        self.layout.lists.iter().map(|path| self.items(path).len()).max().unwrap_or(0)
+    }
+
+    pub fn total(&self) -> Option<usize> {
+        self.layout.total_in(&self.value)?.value.count()
     }
 
     pub fn ends(&self, paging: Paging) -> Ends<'_> {
-        let connection = self.value.at(&self.container).filter(|found| !found.members().is_empty());
+        let connection =
+            self.value.at(&self.layout.container).filter(|found| !found.members().is_empty());
         Ends {
             container: connection.unwrap_or(&self.value),
             pages: self.pages.as_ref(),
             paging,
             len: self.len(),
-            total: self.total.as_ref().and_then(|path| number_at(&self.value, path)),
+            total: self.total(),
         }
     }
 
     pub fn remove(&mut self, index: usize) {
-        for path in &self.lists {
+        for path in &self.layout.lists {
             let mut items = self.items(path);
             items.remove(index);
             self.value = self.value.with_at(path, Value::List(items));
@@ -69,8 +58,8 @@ impl StoredList {
     }
 
     pub fn add_to_total(&mut self, difference: isize) {
-        let Some(path) = &self.total else { return };
-        let total = number_at(&self.value, path).unwrap_or(0).saturating_add_signed(difference);
+        let (Some(path), Some(total)) = (&self.layout.total, self.total()) else { return };
+        let total = total.saturating_add_signed(difference);
         self.value = self.value.with_at(path, Value::scalar(&total.to_string()));
     }
 
@@ -80,8 +69,4 @@ impl StoredList {
             None => self.value,
         }
     }
-}
-
-fn number_at(value: &Value, path: &[Text]) -> Option<usize> {
-    value.at(path)?.to_json().parse().ok()
 }
