@@ -189,7 +189,7 @@ impl Cache {
                 Ok(reading) => {
                     replayed.trace.footprint.extend(&reading.trace.footprint);
                     if replayed.verdict >= Verdict::Contradicted {
-                        replayed.trace.problems.extend(reading.trace.problems);
+                        replayed.trace.add_problems(reading.trace.problems);
                     }
                 }
                 // Another app's data must not take this query's answer away.

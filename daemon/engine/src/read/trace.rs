@@ -78,6 +78,15 @@ impl Trace {
         }
     }
 
+    /// Takes over the problems of another walk, but for those that this one has met too.
+    pub fn add_problems(&mut self, problems: Vec<Problem>) {
+        for problem in problems {
+            if !self.problems.contains(&problem) {
+                self.problems.push(problem);
+            }
+        }
+    }
+
     /// Counts an invalidation, if the data was `written` before it.
     pub fn check_invalidation(
         &mut self,

@@ -229,3 +229,15 @@ fn a_result_that_multiplies_through_cycles_is_refused() {
         world.operation(&format!("{{ me {}{{ id }}{} }}", "{ all ".repeat(8), " }".repeat(8)));
     assert!(matches!(world.cache.read(&operation, None, false), Err(Error::TooLarge(_))));
 }
+
+#[test]
+fn explain_tells_once_of_a_problem_that_both_the_entry_and_the_graph_have() {
+    let mut world = World::new();
+    world.put(ME, me("Al"));
+    world.put("{ me { __typename id } }", json!({"me": {"__typename": "User", "id": 2}}));
+    let invalidate = gqlcache_engine::Invalidate { field: Some("me"), ..Default::default() };
+    world.cache.invalidate(&invalidate).unwrap();
+    let problems = world.problems(ME);
+    assert_eq!(problems.matches("me was invalidated").count(), 1, "{problems}");
+    assert!(problems.contains("User:2.name is not stored"), "{problems}");
+}
