@@ -4,6 +4,7 @@ mod change;
 mod commit;
 mod contents;
 mod evict;
+mod extract;
 mod fields;
 mod gc;
 mod get;
@@ -22,8 +23,9 @@ mod policies;
 mod put;
 mod renewals;
 mod response;
+mod restore;
 mod selections;
-mod snapshot;
+
 mod upkeep;
 mod values;
 mod watches;
@@ -32,6 +34,7 @@ use std::sync::Arc;
 
 pub use contents::{RecordInfo, Space, SpaceUse};
 pub use evict::Evict;
+pub use extract::Extraction;
 use foldhash::HashMap;
 use gc::Collections;
 pub use gc::{Collected, Collection};

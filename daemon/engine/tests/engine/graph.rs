@@ -212,3 +212,19 @@ fn a_layer_that_lives_long_does_not_keep_every_write() {
     assert!(world.cache.usage()[Part::MemoryOnly as usize] < 32 << 10);
     assert_eq!(world.get_optimistic(query), Hit(cursor(1999)));
 }
+
+#[test]
+fn an_extract_starts_again_when_the_cache_is_emptied_under_it() {
+    let mut world = World::new();
+    world.put(ME, me("OldAccount"));
+    let mut extraction = gqlcache_engine::Extraction::new(false, None, None).unwrap();
+    assert!(world.cache.continue_extract(&mut extraction).unwrap());
+
+    world.disk.0.lock().unwrap().keys.clear();
+    world.cache.reset(gqlcache_engine::Cause::Purge);
+    world.put(ME, me("NewAccount"));
+    while world.cache.continue_extract(&mut extraction).unwrap() {}
+    let (snapshot, cursor) = extraction.finish();
+    assert!(snapshot.contains("NewAccount") && !snapshot.contains("OldAccount"), "{snapshot}");
+    assert_eq!(cursor, None);
+}
