@@ -87,10 +87,11 @@ impl Database {
         }))
     }
 
-    /// Saves the manifest: now if it can, and otherwise before the next write.
+    /// Saves the manifest: now if the disk is taking writes, and otherwise before the next one.
     pub fn set_manifest(&self, manifest: Manifest) {
         let mut state = self.0.state.lock();
-        state.manifest_is_saved = self.0.dir.save_manifest(&manifest).is_ok();
+        state.manifest_is_saved =
+            self.fault().is_none() && self.0.dir.save_manifest(&manifest).is_ok();
         state.manifest = manifest;
     }
 
