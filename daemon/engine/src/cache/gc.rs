@@ -12,13 +12,12 @@ use super::live_set::LiveSet;
 use super::{Cache, Cause};
 use crate::base::digest::WHOLE;
 use crate::base::store::space;
-use crate::base::{Error, Result, Stamp};
+use crate::base::{Result, Stamp};
 use crate::entry::{Head, Listed};
-use crate::graph::{Drafts, Fields, Record, RecordId, Scanned};
+use crate::graph::{Fields, Record, RecordId, Scanned};
 use crate::operation::Key;
 use crate::read::{Trace, Verdict, replay};
 
-const MOST_RETAINS: usize = 100_000;
 const MOST_LISTED: usize = 100_000;
 /// How many objects wait to have their links followed. The next pass finds the rest.
 const MOST_PENDING: usize = 50_000;
@@ -87,37 +86,6 @@ impl Collections {
 }
 
 impl Cache {
-    /// Keeps an object from [`Cache::gc`] until it is released, or its owner disconnects.
-    pub fn retain(&mut self, owner: u64, id: &str) -> Result<()> {
-        if self.retained.len() >= MOST_RETAINS {
-            return Err(Error::TooLarge(format!(
-                "the cache is at its limit of {MOST_RETAINS} retained objects"
-            )));
-        }
-        let id = RecordId::object(id);
-        *self.retained.entry((owner, id.digest())).or_default() += 1;
-        self.collections.spare([&id].into_iter());
-        Ok(())
-    }
-
-    /// Undoes one of the owner's retains, or else one that a write implied.
-    pub fn release(&mut self, owner: u64, id: &str) -> Result<()> {
-        let id = RecordId::object(id);
-        match self.retained.remove(&(owner, id.digest())) {
-            Some(1) => {}
-            Some(count) => drop(self.retained.insert((owner, id.digest()), count - 1)),
-            None => {
-                let mut drafts = Drafts::new(&self.graph, None, self.timeline.stamp());
-                drafts.edit(&id, |draft, _| {
-                    draft.release();
-                    Ok(())
-                })?;
-                self.commit(Change::from(drafts), Cause::Write)?;
-            }
-        }
-        Ok(())
-    }
-
     /// Removes the objects that no root field, retain or live entry reaches, in any tier.
     pub fn gc(&mut self) -> Result<Collected> {
         let mut collection = self.begin_gc();

@@ -19,14 +19,17 @@ mod meta;
 mod modify;
 mod optimistic;
 mod outcome;
+mod pass;
 mod policies;
 mod put;
 mod renewals;
 mod response;
 mod restore;
+mod retains;
 mod selections;
 
-mod upkeep;
+mod sweep;
+mod trim;
 mod values;
 mod watches;
 
@@ -48,9 +51,10 @@ pub use memory::{Part, Usage};
 use meta::Meta;
 pub use modify::{Modified, Modify};
 pub use outcome::{Stored, Unsaved};
+pub use pass::Pass;
 pub use put::{Put, PutOptions};
 pub use selections::{Destination, Read, Write};
-pub use upkeep::{Ages, Cutoff, Pass};
+pub use trim::{Ages, Cutoff};
 use watches::Watches;
 pub use watches::{Cause, Event, Subject, WatchId};
 

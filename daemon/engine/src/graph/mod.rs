@@ -16,6 +16,7 @@ pub mod parts;
 mod record;
 mod renewals;
 mod tiers;
+mod union;
 pub mod value;
 
 pub use draft::{Draft, Keep, Reach};
