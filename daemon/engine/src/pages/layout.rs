@@ -36,9 +36,13 @@ impl Layout {
         }
     }
 
-    /// Whether its total is a connection's own `totalCount`, which needs no policy to be found.
+    /// Whether its total is a `totalCount` beside `edges` or `nodes`, which needs no policy to be found.
     pub fn has_usual_total(&self) -> bool {
-        self.total == Some(inside(&self.container, TOTAL_COUNT))
+        let Some((name, outer)) = self.total.as_ref().and_then(|path| path.split_last()) else {
+            return false;
+        };
+        let is_beside = |list: &&str| self.lists.contains(&inside(outer, list));
+        name == TOTAL_COUNT && ["edges", "nodes"].iter().any(is_beside)
     }
 
     pub fn total_in<'v>(&self, value: &'v Value) -> Option<&'v Member> {

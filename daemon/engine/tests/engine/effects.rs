@@ -279,6 +279,7 @@ fn a_deletion_lowers_the_total_wherever_the_policy_says_that_it_is() {
     let cases = [
         (json!({"list": "items", "total": "count"}), "count", "items"),
         (json!({"list": "items"}), "totalCount", "items"),
+        (json!({"list": "nodes"}), "totalCount", "nodes"),
         (json!({"total": "count", "merge": "relay"}), "count", "nodes"),
         (json!({"total": "totalCount", "merge": "relay"}), "totalCount", "nodes"),
     ];
