@@ -73,6 +73,16 @@ impl Client {
         check_stored(&stored).map(|()| time)
     }
 
+    /// Times a `put`, which must be refused for lack of the field `absent`.
+    pub fn refused_put(&mut self, case: &Case) -> Result<Duration> {
+        let request = self.encode(put_of(case))?;
+        let (time, reply) = self.wire.exchange(&request)?;
+        match decode::<Put>(self.encoding, reply) {
+            Err(error) if error.to_string().contains("selected field absent") => Ok(time),
+            other => Err(format!("expected a refusal, and got: {other:?}").into()),
+        }
+    }
+
     /// Times a `get`, whatever its answer.
     pub fn get(&mut self, case: &Case) -> Result<(Duration, Answer)> {
         self.call(get_of(case))

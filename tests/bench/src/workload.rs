@@ -51,6 +51,11 @@ pub fn narrower_list(n: usize) -> Case {
     list_with(n, false)
 }
 
+/// The `n`th list, for a query that selects one more root field after it.
+pub fn list_lacking_a_field(n: usize) -> Case {
+    Case { query: LIST.replace("} } }", "} } absent }"), ..list(n) }
+}
+
 /// The id under which the daemon keeps the first issue of the `n`th list.
 pub fn first_issue_id(n: usize) -> String {
     format!("Issue:{}", n * 100)
