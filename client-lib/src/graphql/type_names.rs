@@ -103,19 +103,20 @@ impl KnownTypes {
     }
 }
 
-/// The `__typename`s below the root of a response.
+/// The `__typename`s below the root of a response. Scalars stay text, since a `Value` cannot hold
+/// every one that a server may send.
 pub fn type_names_in(data: &Json) -> BTreeSet<String> {
-    let Ok(Value::Object(root)) = data.parse() else { return BTreeSet::new() };
     let mut names = BTreeSet::new();
-    let mut unvisited: Vec<&Value> = root.values().collect();
-    while let Some(value) = unvisited.pop() {
-        match value {
-            Value::Array(items) => unvisited.extend(items),
-            Value::Object(fields) => {
-                names.extend(fields.get(TYPENAME).and_then(Value::as_str).map(str::to_owned));
-                unvisited.extend(fields.values());
+    let mut level: Vec<Json> = data.parse::<Fields>().unwrap_or_default().into_values().collect();
+    for _ in 0..MAX_DEPTH {
+        for value in std::mem::take(&mut level) {
+            if value.as_str().starts_with('[') {
+                level.extend(value.parse::<Vec<Json>>().unwrap_or_default());
+            } else if value.as_str().starts_with('{') {
+                let fields: Fields = value.parse().unwrap_or_default();
+                names.extend(fields.get(TYPENAME).and_then(|name| name.parse::<String>().ok()));
+                level.extend(fields.into_values());
             }
-            _ => {}
         }
     }
     names

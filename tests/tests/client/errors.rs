@@ -5,7 +5,7 @@ use std::time::Duration;
 use gqlcache_client::FetchPolicy::NetworkOnly;
 use gqlcache_client::http::Http;
 use gqlcache_client::transport::ServerResponse;
-use gqlcache_client::{Client, Error, Operation, Source, Status, WatchQuery};
+use gqlcache_client::{Client, Error, Json, Operation, Source, Status, WatchQuery};
 use gqlcache_tests::World;
 use serde_json::{Value, json};
 
@@ -102,6 +102,23 @@ async fn a_mutations_result_that_may_not_be_stored_invalidates_when_it_is_put() 
     assert!(!client.put_response(rename("Secret"), &response).await.unwrap().stored);
     assert_eq!(status(&client, BOOK).await, Status::Stale);
     assert_eq!(cached_title(&client).await.unwrap(), "Dune");
+}
+
+#[tokio::test]
+async fn whatever_scalars_that_result_holds() {
+    let world = World::start();
+    let client = world.client();
+    let deep = "[".repeat(200) + &"]".repeat(200);
+    for scalar in [r#""half of an emoji: \ud83d""#, "1e999", &deep] {
+        client.query(book().fetch_policy(NetworkOnly)).await.unwrap();
+        let renamed =
+            format!(r#"{{"renameBook": {{"__typename": "Book", "id": "1", "title": {scalar}}}}}"#);
+        let mut response = ServerResponse::from_data(Json::from_text(renamed));
+        response.no_store = true;
+
+        client.put_response(rename("Odd"), &response).await.unwrap();
+        assert_eq!(status(&client, BOOK).await, Status::Stale, "{scalar}");
+    }
 }
 
 #[tokio::test]
