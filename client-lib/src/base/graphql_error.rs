@@ -3,6 +3,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::Json;
+
 /// One of the `errors` of a GraphQL response.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -28,6 +30,13 @@ impl GraphQlError {
     /// An error with only a message.
     pub fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), ..Self::default() }
+    }
+
+    /// Reads a member of `errors`. One that does not follow the specification is still the server's
+    /// refusal, so its text becomes the message.
+    pub(crate) fn read(error: &Json) -> Self {
+        let as_text = || error.parse::<String>().unwrap_or_else(|_| error.to_string());
+        error.parse().unwrap_or_else(|_| Self::new(as_text()))
     }
 
     /// Its `extensions.code`, or else its `type`.

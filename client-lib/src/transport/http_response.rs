@@ -49,7 +49,7 @@ impl ServerResponse {
 
 impl<Body: AsRef<[u8]>> HttpResponse<Body> {
     pub fn single(&self) -> Result<ServerResponse, NotGraphQl> {
-        let body = self.body.as_ref();
+        let body = self.json();
         // serde would also read a struct from an array.
         let is_object = body.trim_ascii_start().starts_with(b"{");
         self.check(serde_json::from_slice(body).ok().filter(|_| is_object))
@@ -58,11 +58,17 @@ impl<Body: AsRef<[u8]>> HttpResponse<Body> {
     /// The responses to a batch of `count`, in order.
     #[cfg(feature = "http")]
     pub fn batch(&self, count: usize) -> Vec<Result<ServerResponse, NotGraphQl>> {
-        match serde_json::from_slice::<Vec<ServerResponse>>(self.body.as_ref()) {
+        match serde_json::from_slice::<Vec<ServerResponse>>(self.json()) {
             Ok(all) if all.len() == count => all.into_iter().map(|r| self.check(Some(r))).collect(),
             // A server that refuses the whole batch says so once.
             _ => vec![self.check(self.single().ok().filter(|only| only.data.is_none())); count],
         }
+    }
+
+    /// The body, without the byte-order mark that some servers send.
+    fn json(&self) -> &[u8] {
+        let body = self.body.as_ref();
+        body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body)
     }
 
     fn check(&self, parsed: Option<ServerResponse>) -> Result<ServerResponse, NotGraphQl> {

@@ -46,9 +46,10 @@ pub struct ServerResponse {
     /// Its `data`, unless that is null or absent.
     pub data: Option<Json>,
     /// Its `errors`.
-    #[serde(deserialize_with = "null_as_empty")]
+    #[serde(deserialize_with = "errors_of_any_shape")]
     pub errors: Vec<GraphQlError>,
     /// Its `extensions`.
+    #[serde(deserialize_with = "extensions_if_readable")]
     pub extensions: Option<Value>,
     /// How long the server says that a query's data stays fresh.
     #[serde(skip)]
@@ -120,6 +121,13 @@ impl ServerResponse {
     }
 }
 
-fn null_as_empty<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<GraphQlError>, D::Error> {
-    Ok(Option::deserialize(from)?.unwrap_or_default())
+fn errors_of_any_shape<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<GraphQlError>, D::Error> {
+    let errors = Option::<Vec<Json>>::deserialize(from)?;
+    Ok(errors.iter().flatten().map(GraphQlError::read).collect())
+}
+
+/// A `Value` cannot hold all valid JSON, such as half of a surrogate pair. The data must not be
+/// lost for that.
+fn extensions_if_readable<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Value>, D::Error> {
+    Ok(Option::<Json>::deserialize(from)?.and_then(|extensions| extensions.parse().ok()))
 }

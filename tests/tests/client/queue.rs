@@ -288,3 +288,29 @@ fn the_blocking_client_queues_and_waits() {
     let _sender = world.builder().send_queued(true).build_blocking().unwrap();
     assert_eq!(client.response_of(queued).unwrap().data["renameBook"]["title"], "Arrakis");
 }
+
+#[tokio::test]
+async fn an_answer_of_an_odd_shape_does_not_block_the_queue() {
+    let world = World::start();
+    let client = http_client(&world);
+    let renamed = r#""data": {"renameBook": {"__typename": "Book", "id": "1", "title": "New"}}"#;
+    // JavaScript writes half of an emoji as `\ud83d` where a server has cut a text short.
+    let cases = [
+        (r#"{"errors": ["not allowed"]}"#.to_owned(), Some("not allowed")),
+        (r#"{"errors": [{"message": null, "code": 7}]}"#.into(), Some(r#""code": 7"#)),
+        (r#"{"errors": [{"message": "too long: \ud83d"}]}"#.into(), Some("too long")),
+        (r#"{"errors": [{"message": "lost", "path": [{}]}]}"#.into(), Some("lost")),
+        (r#"{"data": "done"}"#.into(), Some("the server ran it")),
+        (format!(r#"{{{renamed}, "extensions": {{"echo": "\ud83d"}}}}"#), None),
+        (format!("\u{feff}{{{renamed}}}"), None),
+    ];
+    for (body, cause) in cases {
+        world.server.set_response(Some((200, &body)));
+        let outcome = soon(client.enqueue(rename("New")).await.unwrap().response()).await;
+        match (outcome, cause) {
+            (Err(error), Some(cause)) => assert!(error.to_string().contains(cause), "{error}"),
+            (Ok(response), None) => assert_eq!(response.data["renameBook"]["title"], "New"),
+            (outcome, _) => panic!("{body} gave {outcome:?}"),
+        }
+    }
+}

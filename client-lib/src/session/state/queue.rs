@@ -115,7 +115,7 @@ impl QueueState {
 
 /// Another app may have passed on errors of any shape.
 fn parse_errors(errors: Option<&Json>) -> Vec<GraphQlError> {
-    let parse =
-        |json: &Json| json.parse().unwrap_or_else(|_| vec![GraphQlError::new(json.as_str())]);
-    errors.map(parse).unwrap_or_default()
+    let Some(errors) = errors else { return Vec::new() };
+    let list: Vec<Json> = errors.parse().unwrap_or_else(|_| vec![errors.clone()]);
+    list.iter().map(GraphQlError::read).collect()
 }
