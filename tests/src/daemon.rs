@@ -2,7 +2,9 @@
 
 use std::ffi::OsString;
 use std::io::{BufRead as _, BufReader, Write as _};
+use std::os::unix::fs::chown;
 use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt as _;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::{env, fs, io};
@@ -19,6 +21,7 @@ pub struct Daemon {
     child: Option<Child>,
     args: Vec<OsString>,
     envs: Vec<(OsString, OsString)>,
+    user: Option<u32>,
     dir: TempDir,
 }
 
@@ -28,6 +31,7 @@ pub struct DaemonBuilder {
     config: String,
     args: Vec<OsString>,
     envs: Vec<(OsString, OsString)>,
+    user: Option<u32>,
 }
 
 /// Finds a binary of the workspace: in the environment variable that is its name in capitals, or
@@ -70,6 +74,11 @@ impl DaemonBuilder {
         self
     }
 
+    /// Runs it as this user, which only root can do.
+    pub fn user(self, uid: u32) -> Self {
+        Self { user: Some(uid), ..self }
+    }
+
     /// Starts it, and waits until it answers.
     pub fn start(self) -> Daemon {
         let mut daemon = self.stopped();
@@ -80,8 +89,9 @@ impl DaemonBuilder {
     /// Makes its folder only. [`Daemon::restart`] starts it.
     pub fn stopped(self) -> Daemon {
         let dir = TempDir::with_prefix("gqlcache-test-").expect("a temporary folder");
-        let daemon = Daemon { child: None, args: self.args, envs: self.envs, dir };
-        fs::write(daemon.config_file(), self.config).expect("writing the configuration");
+        let Self { config, args, envs, user } = self;
+        let daemon = Daemon { child: None, args, envs, user, dir };
+        fs::write(daemon.config_file(), config).expect("writing the configuration");
         daemon
     }
 }
@@ -148,7 +158,7 @@ impl Daemon {
     pub fn restart(&mut self) {
         self.kill();
         let log = fs::File::options().create(true).append(true).open(self.log_file());
-        let mut command = Command::new(binary("gqlcached"));
+        let mut command = self.command();
         command.arg("--socket").arg(self.socket()).arg("--data-dir").arg(self.data_dir());
         command.arg("--config").arg(self.config_file()).args(&self.args).envs(self.envs.clone());
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log.expect("opening the log"));
@@ -168,6 +178,21 @@ impl Daemon {
     /// Undoes [`freeze`](Self::freeze).
     pub fn thaw(&self) {
         self.signal(Signal::CONT);
+    }
+
+    fn command(&self) -> Command {
+        let Some(uid) = self.user else { return Command::new(binary("gqlcached")) };
+        // That user may be unable to reach the build's folder.
+        let program = self.dir().join("gqlcached");
+        // A file that this process wrote could still be open in another test's fork, and not run.
+        let copied = Command::new("cp").arg(binary("gqlcached")).arg(&program).status();
+        assert!(copied.is_ok_and(|status| status.success()), "cannot copy gqlcached");
+        for path in [self.dir(), &self.config_file(), &program] {
+            chown(path, Some(uid), Some(uid)).expect("giving the files away");
+        }
+        let mut command = Command::new(program);
+        command.uid(uid).gid(uid);
+        command
     }
 
     fn log_file(&self) -> PathBuf {

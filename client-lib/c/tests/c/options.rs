@@ -46,3 +46,24 @@ fn bad_options_and_parameters_are_refused_with_their_cause() {
         assert!(error["message"].as_str().unwrap().contains(cause), "{error}");
     }
 }
+
+#[test]
+fn another_users_daemon_is_used_only_if_that_user_is_trusted() {
+    const STRANGER: u32 = 61_000;
+    if gqlcache_client::protocol::socket::current_uid() != 0 {
+        return eprintln!("SKIPPED: this needs root");
+    }
+    let daemon = Daemon::builder().user(STRANGER).arg("--system").start();
+    let put_trusting = |uids: &[u32]| {
+        let app = App::with(&daemon, json!({"trustedUids": uids})).unwrap();
+        app.call_async("put", put("Dune"));
+        app.expect("reply")
+    };
+
+    for uids in [&[][..], &[STRANGER + 1]] {
+        let error = &put_trusting(uids)["error"];
+        assert_eq!(error["kind"], "unavailable");
+        assert!(error["message"].as_str().unwrap().contains("served by user 61000"), "{error}");
+    }
+    assert_eq!(put_trusting(&[STRANGER + 1, STRANGER])["result"]["stored"], true);
+}
