@@ -11,12 +11,10 @@ pub fn built_library() -> PathBuf {
     env::current_exe().unwrap().with_file_name("libgqlcache.so")
 }
 
-/// Installs the library under `prefix`, and builds a program against that and other `packages`.
-/// A relative `source` is in this crate.
-pub fn build(source: impl AsRef<Path>, packages: &[&str], prefix: &Path) -> PathBuf {
-    let root = Path::new(ROOT);
-    let (libdir, program) = (prefix.join("lib"), prefix.join("program"));
-    fs::create_dir(&libdir).unwrap();
+/// Installs the library under `prefix`, where `make install` puts its files.
+pub fn install(prefix: &Path) {
+    let (root, libdir) = (Path::new(ROOT), prefix.join("lib"));
+    fs::create_dir_all(libdir.join("pkgconfig")).unwrap();
     symlink(root.join("include"), prefix.join("include")).unwrap();
     symlink(built_library(), libdir.join("libgqlcache.so.0")).unwrap();
     symlink("libgqlcache.so.0", libdir.join("libgqlcache.so")).unwrap();
@@ -24,12 +22,18 @@ pub fn build(source: impl AsRef<Path>, packages: &[&str], prefix: &Path) -> Path
         .replace("@PREFIX@", prefix.to_str().unwrap())
         .replace("@LIBDIR@", libdir.to_str().unwrap())
         .replace("@VERSION@", env!("CARGO_PKG_VERSION"));
-    fs::write(libdir.join("gqlcache.pc"), pc).unwrap();
+    fs::write(libdir.join("pkgconfig/gqlcache.pc"), pc).unwrap();
+}
 
+/// Installs the library under `prefix`, and builds a program against that and other `packages`.
+/// A relative `source` is in this crate.
+pub fn build(source: impl AsRef<Path>, packages: &[&str], prefix: &Path) -> PathBuf {
+    install(prefix);
+    let (libdir, program) = (prefix.join("lib"), prefix.join("program"));
     let mut pkg_config = Command::new("pkg-config");
     pkg_config.args(["--cflags", "--libs", "gqlcache"]).args(packages);
-    let flags = run(pkg_config.env("PKG_CONFIG_PATH", &libdir));
-    let source = root.join(source);
+    let flags = run(pkg_config.env("PKG_CONFIG_PATH", libdir.join("pkgconfig")));
+    let source = Path::new(ROOT).join(source);
     let is_cpp = source.extension().is_some_and(|extension| extension == "cpp");
     let mut cc = Command::new(if is_cpp { "c++" } else { "cc" });
     cc.arg(if is_cpp { "-std=c++17" } else { "-std=c99" });

@@ -1,11 +1,11 @@
 //! The snippets in `docs/c.md`, compiled as they are printed, and run.
 
-use std::fs;
 use std::process::Command;
+use std::{env, fs};
 
 use gqlcache_tests::{Daemon, manual};
 
-use crate::compile::{build, run};
+use crate::compile::{build, install, run};
 
 const MANUAL: &str = include_str!("../../../../docs/c.md");
 
@@ -44,8 +44,16 @@ static GqlcacheClient *start_a_call(void) {
 "#;
 
 #[test]
-fn the_first_program_asks_the_cache() {
-    let output = output_of("app.c", manual::block(MANUAL, "c", "int main"), &[]);
+fn the_first_program_is_built_as_the_manual_says_and_asks_the_cache() {
+    let daemon = Daemon::start();
+    let home = daemon.dir();
+    install(&home.join(".local"));
+    fs::write(home.join("app.c"), manual::block(MANUAL, "c", "int main")).unwrap();
+
+    let mut shell = Command::new("sh");
+    shell.arg("-ec").arg(manual::block(MANUAL, "sh", "cc app.c")).current_dir(home);
+    shell.env_clear().env("PATH", env::var_os("PATH").unwrap()).env("HOME", home);
+    let output = run(shell.env("GQLCACHE_SOCKET", daemon.socket()));
     assert!(output.starts_with(r#"answer: {"status":"miss""#), "{output}");
 }
 
