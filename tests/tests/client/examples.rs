@@ -1,40 +1,15 @@
-//! The examples in `client-lib/examples`. The notes app runs without its window.
+//! The notes app in `client-lib/examples`, without its window.
 
 #[path = "../../../client-lib/examples/notes/src/server.rs"]
 mod server;
 #[path = "../../../client-lib/examples/notes/src/store.rs"]
 mod store;
 
-use std::path::Path;
-use std::process::Command;
-
 use gqlcache_client::protocol::socket;
-use gqlcache_tests::{PATIENCE, World, wait_until};
+use gqlcache_tests::{PATIENCE, wait_until};
 use store::{Action, Note, Store, Update};
 
 use crate::child::{daemon_at, in_own_home};
-
-fn run(world: &World, example: &str, args: &[&str]) -> String {
-    let folder = Path::new(env!("CARGO_BIN_EXE_demo")).with_file_name("examples");
-    let mut command = Command::new(folder.join(example));
-    command.args(args).env(socket::ENV_VAR, world.daemon.socket());
-    let output = command.output().expect("`cargo build --all-features --examples` has run");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
-
-#[test]
-fn the_short_examples_fetch_and_are_then_answered_by_the_cache() {
-    let world = World::start();
-    let url = world.server.url();
-    let query = [url.as_str(), "{ books { title } }"];
-    for (example, args, data) in [("hello", &[][..], "Hello"), ("query", &query, "Dune")] {
-        let first = run(&world, example, args);
-        assert!(first.contains(data) && first.ends_with("from the Network\n"), "{first}");
-        // They have the default deadline, which a busy machine may miss.
-        wait_until("the cache answers", || run(&world, example, args).ends_with("the Cache\n"));
-    }
-}
 
 /// What one window of the notes app shows.
 struct Window {

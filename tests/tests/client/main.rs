@@ -14,7 +14,6 @@ mod graph;
 mod handshake;
 mod http;
 mod lists;
-#[cfg(target_os = "linux")]
 mod manual;
 mod mutations;
 mod notes;

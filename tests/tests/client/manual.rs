@@ -1,30 +1,14 @@
-//! The snippets of the Rust client's manual and README, run. Its doctests compile them as printed.
+//! The functions in the Rust client's manual, run. Its doctests compile them as printed, and
+//! `tests/cargo.rs` runs its whole programs.
 
-use std::sync::LazyLock;
-
-use gqlcache_client::http::Http;
-use gqlcache_client::protocol::socket;
 use gqlcache_client::{Client, Error, Json, Operation, Response, Result, WatchQuery};
-use gqlcache_tests::{Server, World, manual};
+use gqlcache_tests::{World, manual};
 use serde_json::{Value, json};
 
-use crate::child::{daemon_at, in_own_home};
 use crate::support::*;
 
 const CLIENT: &str = include_str!("../../../docs/rust-client.md");
 const MUTATIONS: &str = include_str!("../../../docs/mutations.md");
-const README: &str = include_str!("../../../client-lib/README.md");
-
-/// It stands in for `api.example.com`.
-static SERVER: LazyLock<Server> = LazyLock::new(Server::start);
-
-async fn main() -> gqlcache_client::Result<()> {
-    let http = Http::new(&SERVER.url())?;
-    let client = Client::builder("api.example.com/alice").transport(http).build()?;
-    let books: Response = client.query("{ books { id title } }").await?;
-    println!("{} from {:?}", books.data, books.source);
-    Ok(())
-}
 
 async fn watch_books(client: &Client, mut show: impl FnMut(Option<Value>)) {
     let mut books: WatchQuery = client.watch_query("query Books { books { id title } }");
@@ -57,29 +41,13 @@ async fn add_book_offline(client: &Client) -> Result<Response> {
 
 #[test]
 fn these_are_the_manuals_functions() {
-    let pages = [CLIENT, MUTATIONS, README];
-    let blocks: Vec<_> = pages.into_iter().flat_map(|page| manual::blocks(page, "rust")).collect();
-    assert_eq!(blocks.len(), 5);
-    for block in blocks {
+    let blocks = [CLIENT, MUTATIONS].into_iter().flat_map(|page| manual::blocks(page, "rust"));
+    let functions: Vec<_> = blocks.filter(|block| !block.contains("fn main")).collect();
+    assert_eq!(functions.len(), 3);
+    for block in functions {
         let function = &block[block.find("async fn").unwrap()..];
-        let function = function.replace(r#""https://api.example.com/graphql""#, "&SERVER.url()");
-        assert!(include_str!("manual.rs").contains(&function), "{function}");
+        assert!(include_str!("manual.rs").contains(function), "{function}");
     }
-}
-
-#[tokio::test]
-async fn the_first_program_comes_to_need_no_server() {
-    if !in_own_home() {
-        return;
-    }
-    let _daemon = daemon_at(&socket::user());
-    // It has the default deadline, which a busy machine may miss.
-    eventually("a run sends no request", async || {
-        let before = SERVER.requests();
-        main().await.unwrap();
-        SERVER.requests() == before
-    })
-    .await;
 }
 
 #[tokio::test]
