@@ -11,10 +11,6 @@ target=${CARGO_TARGET_DIR:-$PWD/target}
 profile=${PROFILE:-release}
 built=$target/${profile/#dev/debug}
 platform=$(node -p 'process.platform + "-" + process.arch')
-triple=$(rustc -vV | sed -n 's/^host: //p')
-version=$(jq -rj .version client-lib/node/package.json)
-name=gqlcache-$version-$triple
-stage=$target/dist/$name
 
 # What Debian's RocksDB is built with, and the packages whose notices go with them.
 ROCKSDB_NEEDS=(snappy z bz2 lz4 zstd)
@@ -54,22 +50,17 @@ else
 fi
 
 rm -rf "$target/dist"
-mkdir -p "$stage/bin"
 cargo rustc --locked --profile "$profile" -p gqlcached --bin gqlcached -- "${link_flags[@]}"
 cargo rustc --locked --profile "$profile" -p gqlcache --bin gqlcache -- -C strip=symbols
-cp "$built"/{gqlcached,gqlcache}$exe "$stage/bin"
+programs=("$built"/{gqlcached,gqlcache}"$exe")
 
 if [[ $platform = linux-* ]]; then
-  if readelf --dynamic "$stage"/bin/* | grep NEEDED | grep -vE '\[(lib(c|m|dl|rt|pthread|gcc_s)\.so|ld-)' >&2; then
+  if readelf --dynamic "${programs[@]}" | grep NEEDED | grep -vE '\[(lib(c|m|dl|rt|pthread|gcc_s)\.so|ld-)' >&2; then
     echo "dist: a user's machine may lack the libraries above" >&2
     exit 1
   fi
-  echo "dist: the programs need $(readelf -V "$stage"/bin/* | grep -oE 'GLIBC_[0-9.]+' | sort -V | tail -n 1) or later" >&2
+  echo "dist: the programs need $(readelf -V "${programs[@]}" | grep -oE 'GLIBC_[0-9.]+' | sort -V | tail -n 1) or later" >&2
 fi
 
-cp LICENSE "$stage"
-packaging/notices.sh "$triple" ${system_packages[@]+"${system_packages[@]}"} >"$stage/NOTICES"
-(cd "$target/dist" && tar -czf "$name.tar.gz" "$name")
-packaging/npm.sh "$platform" "$stage" "$target/dist"
-rm -r "$stage"
+packaging/pack.sh "$target/dist" "${programs[@]}" ${system_packages[@]+"${system_packages[@]}"}
 ls -1 "$target"/dist/*

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { Desktop, eventually, serve } from "./desktop.js";
+import { block } from "./manual.js";
 
 const query = "query Books { books { id title } }";
 const books = (title) => ({ books: [{ __typename: "Book", id: "1", title }] });
@@ -17,8 +18,7 @@ const WATCHES = {
 for (const [name, watch] of Object.entries(WATCHES)) {
   test(`the README's ${name} starts warm, and the CLI lists its query`, async (t) => {
     const [desktop, server] = [new Desktop(t), await serve(t, books("Dune"))];
-    const blocks = readFileSync("README.md", "utf8").split(/^```\w*/m);
-    const example = blocks.find((block) => block.includes("import") && block.includes(name));
+    const example = block(readFileSync("README.md", "utf8"), name);
     writeFileSync(
       "readme-app.js",
       `${example.replace(/https:[^"]*/, server.url)}
