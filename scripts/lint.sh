@@ -14,7 +14,8 @@ if_installed() {
   if has "$1"; then "$@"; else say "$1 is not installed, so its check was SKIPPED"; fi
 }
 
-shellcheck --external-sources .ci/run scripts/*.sh scripts/debian/* packaging/*.sh tests/*/*.sh tests/*/run
+shellcheck --external-sources .ci/run scripts/*.sh scripts/debian/* packaging/*.sh tests/*/{*.sh,run} \
+  tests/release/support/*.sh
 if_installed actionlint .github/workflows/*.yml
 if_installed cargo-deny --locked --log-level error check licenses sources
 
@@ -26,7 +27,7 @@ check() {
 }
 check . --locked --all-features
 check fuzz --no-default-features
-check client-lib/examples/notes
+check client-lib/examples/notes --locked
 
 npm --prefix client-lib/node run --silent lint
 rules=$PWD/client-lib/node/eslint.config.js

@@ -44,8 +44,8 @@ need_cargo() {
 
 need_libclang() {
   # On macOS it comes with the compiler.
-  [ -n "${LIBCLANG_PATH:-}" ] || find_library 'libclang.so*' >/dev/null ||
-    need libclang libclang-dev clang-devel clang clang-devel -
+  [ "$(uname)" = Darwin ] || [ -n "${LIBCLANG_PATH:-}" ] || find_library 'libclang.so*' >/dev/null ||
+    need libclang libclang-dev clang-devel clang clang-devel
 }
 
 need_chromium() {
