@@ -10,7 +10,7 @@ INSTALLER := scripts/install$(if $(filter Darwin,$(shell uname)),-macos).sh
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F '|' '{ printf "%-19s%s\n", $$1, $$2 }'
 
-demo: ## Show two apps sharing one persistent cache
+demo: ## Show separate apps sharing one persistent cache
 	@scripts/setup.sh build
 	cargo build --locked -p gqlcached -p gqlcache-tests
 	@"$(TARGET)/debug/demo"

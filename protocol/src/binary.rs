@@ -5,8 +5,8 @@
 //! and each from the daemon a [`ServerMessage`]. A frame is a little-endian `u32` length and that
 //! many bytes.
 //!
-//! bincode does not describe itself, so a shipped layout never changes: enums gain variants at the
-//! end only, and a new variant goes only to a peer that has named the capability.
+//! bincode does not describe itself, so a shipped layout never changes. What is new travels as
+//! JSON, in [`Call::Named`], [`Reply::Json`] or a named notification.
 
 use bincode::config::{Config, standard};
 pub(crate) use bincode::{Decode, Encode};

@@ -1,3 +1,5 @@
+//! Starting the demo's apps, and talking to them.
+
 use std::io::{BufRead as _, BufReader, Write as _};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};

@@ -97,7 +97,8 @@ impl Http {
         self
     }
 
-    /// Ignores `Cache-Control`, `Expires` and `Vary`, for a server that says `no-store` of everything.
+    /// Ignores `Cache-Control`, `Expires` and `Vary`, for a server that says `no-store` of
+    /// everything.
     pub fn ignore_cache_control(mut self) -> Self {
         self.endpoint.settings.obey_cache_headers = false;
         self

@@ -84,8 +84,8 @@ impl<T> Operation<T> {
     /// What a mutation is expected to return, with ids. Every app shows it until the mutation ends.
     ///
     /// Its objects need their `__typename`, in the data or from [`type_at`](Self::type_at). If none
-    /// has one, it could never show, and the mutation fails with [`Error::Usage`](crate::Error::Usage)
-    /// before it is sent.
+    /// has one, it could never show, and the mutation fails with
+    /// [`Error::Usage`](crate::Error::Usage) before it is sent.
     pub fn optimistic_response(mut self, data: impl Serialize) -> Self {
         self.0.optimistic_response = to_json(&data, &mut self.0.error);
         self

@@ -1,7 +1,7 @@
 //! Reading the usual `get` or `put` in one pass.
 //!
-//! In general the parameters are first skipped, since the method may come after them. That doubles the
-//! cost of reading a large `put`.
+//! In general the parameters are first skipped, since the method may come after them. That doubles
+//! the cost of reading a large `put`.
 
 use std::fmt;
 use std::marker::PhantomData;

@@ -46,9 +46,10 @@ messages! {
     /// The names that mark a request as paginated. A list that is given replaces its default.
     PageNames {
         ..
-        /// Any value names a later page: `cursor`, `after`, `before`.
+        /// Any value names a later page: `cursor`, `after`, `before`, `nextToken`, `pageToken`.
         cursors: Option<Vec<String>>,
-        /// Any value but 0 names a later page: `offset`.
+        /// Any value but 0 names a later page: `offset`. Unless this list is given, so do `page`
+        /// above 1 and `skip` above 0.
         offsets: Option<Vec<String>>,
         /// The size of a page: `first`, `last`.
         sizes: Option<Vec<String>>,

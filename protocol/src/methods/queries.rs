@@ -112,9 +112,9 @@ messages! {
         ..
         /// Its name.
         operation_name: Option<String>,
-        /// The operation alone, with `__typename` added and without `@client` fields, `@connection`,
-        /// `@persist` and `@nonreactive`. Absent where nothing is left for a server. Pass the
-        /// original to `put`.
+        /// The operation alone, with `__typename` added and without `@client` fields or the
+        /// directives that speak to a cache, such as `@connection`. Absent where nothing is left
+        /// for a server. Pass the original to `put`.
         document: Option<String>,
     }
 

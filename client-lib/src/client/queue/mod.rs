@@ -68,8 +68,9 @@ impl Client {
     /// server refuses it.
     ///
     /// With no daemon it is sent directly, with no temporary id replaced, and any failure is this
-    /// call's. It fails instead if it would overtake a mutation which is known to wait. After [`Error::Timeout`] or
-    /// [`Error::Disconnected`], [`queue`](Self::queue) tells whether it was added.
+    /// call's. It fails instead if it would overtake a mutation which is known to wait. After
+    /// [`Error::Timeout`] or [`Error::Disconnected`], [`queue`](Self::queue) tells whether it was
+    /// added.
     ///
     /// The queue keeps neither [`header`](Operation::header)s nor
     /// [`invalidates`](Operation::invalidates), so they hold only while this client lives. Effects
