@@ -73,10 +73,14 @@ impl Encoder {
 
     #[inline]
     pub fn stamp(&mut self, stamp: Stamp) {
-        if let Some(position) = self.stamps[..self.known].iter().rposition(|known| *known == stamp)
-        {
-            return self.size(position + 1);
+        match self.stamps[..self.known].iter().rposition(|known| *known == stamp) {
+            Some(position) => self.size(position + 1),
+            None => self.new_stamp(stamp),
         }
+    }
+
+    /// Spells a stamp out, without searching for it among those that are known.
+    pub fn new_stamp(&mut self, stamp: Stamp) {
         let is_full = self.known == REMEMBERED_STAMPS;
         self.size(if is_full { NEW_TABLE } else { NEW_STAMP });
         self.number(stamp.0);

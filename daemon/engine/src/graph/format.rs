@@ -210,7 +210,7 @@ impl Pages {
             out.flag(held.is_later);
             out.size(held.start);
             out.size(held.len);
-            out.stamp(held.gone);
+            out.new_stamp(held.gone);
         });
         out.size(self.base);
         out.list(self.end.as_slice(), |out, end| out.size(*end));
@@ -228,7 +228,7 @@ impl Pages {
         for held in &self.held {
             out.flag(held.is_full);
             out.flag(held.is_from_end);
-            out.list(held.written.as_slice(), |out, written| out.stamp(*written));
+            out.list(held.written.as_slice(), |out, written| out.new_stamp(*written));
         }
     }
 

@@ -6,6 +6,8 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use foldhash::HashSet;
+
 const MOST_IN_A_PART: usize = 128;
 
 #[derive(Debug, Clone)]
@@ -20,8 +22,8 @@ pub struct Part<T> {
     pub items: Vec<T>,
     /// Its name on disk.
     pub id: OnceLock<PartId>,
-    /// The digests of the objects that its items link to.
-    pub links: OnceLock<Vec<u64>>,
+    /// Hashes of what its items are searched by: the ids that they link to, or their cursors.
+    pub keys: OnceLock<HashSet<u64>>,
     weight: OnceLock<usize>,
 }
 
@@ -72,8 +74,8 @@ impl<T> List<T> {
             ALLOCATION + size_of_val(items) + items.iter().map(&of_item).sum::<usize>()
         };
         let of_part = |part: &Arc<Part<T>>| {
-            let links = part.items.len() * size_of::<u64>();
-            size_of::<Part<T>>() + links + *part.weight.get_or_init(|| of_items(&part.items))
+            let keys = 2 * part.items.len() * size_of::<u64>();
+            size_of::<Part<T>>() + keys + *part.weight.get_or_init(|| of_items(&part.items))
         };
         of_items(self.block()) + self.parts().iter().map(of_part).sum::<usize>()
     }
@@ -142,7 +144,7 @@ impl<T: Clone> List<T> {
 
 impl<T> Part<T> {
     pub fn new(items: Vec<T>) -> Self {
-        Self { items, id: OnceLock::new(), links: OnceLock::new(), weight: OnceLock::new() }
+        Self { items, id: OnceLock::new(), keys: OnceLock::new(), weight: OnceLock::new() }
     }
 }
 

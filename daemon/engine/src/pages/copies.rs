@@ -56,17 +56,16 @@ fn all_copies(
     // An edge that has an id keeps its link to the member in a record of its own.
     let has_hidden_links =
         matches!(listed, Listed::Edges(_)) && list.iter().any(|edge| edge.link().is_some());
-    let may_have_one = |part: &Part<Value>| {
-        has_hidden_links || links(part).iter().any(|link| digests.contains(link))
-    };
+    let may_have_one = |part: &Part<Value>| has_hidden_links || !links(part).is_disjoint(&digests);
     let members = list.search(may_have_one).filter_map(|(at, item)| Some((at, member(item)?)));
     members.filter(|(_, id)| in_page.contains(id)).collect()
 }
 
-fn links(part: &Part<Value>) -> &[u64] {
-    part.links.get_or_init(|| {
-        let mut digests = Vec::with_capacity(part.items.len());
-        part.items.iter().for_each(|item| item.each_link(&mut |id| digests.push(id.digest())));
-        digests
+/// The digests of the objects that a part links to.
+fn links(part: &Part<Value>) -> &HashSet<u64> {
+    part.keys.get_or_init(|| {
+        let mut links = Vec::with_capacity(part.items.len());
+        part.items.iter().for_each(|item| item.each_link(&mut |id| links.push(id)));
+        links.into_iter().map(RecordId::digest).collect()
     })
 }

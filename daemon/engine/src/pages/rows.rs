@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::copies::Listed;
-use crate::base::{Text, Validity};
-use crate::graph::{List, Member, Value};
+use crate::base::{Text, Validity, digest};
+use crate::graph::{List, Member, Part, Value};
 use crate::json;
 
 pub const LISTS: [&str; 2] = ["edges", "nodes"];
@@ -67,7 +67,16 @@ impl Rows {
     }
 
     pub fn position(&self, cursor: &Text) -> Option<usize> {
-        self.cursors.iter().position(|own| own.as_ref() == Some(cursor))
+        let hash = |cursor: &Text| digest::hash(cursor.as_bytes());
+        let may_have_it = |part: &Part<Option<Text>>| {
+            part.keys
+                .get_or_init(|| part.items.iter().flatten().map(hash).collect())
+                .contains(&hash(cursor))
+        };
+        self.cursors
+            .search(may_have_it)
+            .find(|(_, own)| own.as_ref() == Some(cursor))
+            .map(|(at, _)| at)
     }
 
     /// The list that says which member each row has.
