@@ -21,10 +21,12 @@ pub fn difference(path: &str, stored: &Value, given: &Value) -> Option<String> {
 pub fn union(path: &str, stored: &Value, given: &Value) -> Result<Value, String> {
     const SETS_OF_NAMES: [&str; 3] =
         ["policies.possibleTypes.", "policies.neutralDirectives", "policies.withdrawnCodes"];
+    // The parts of two redirects make no sense together.
+    let is_redirect = stored["type"].is_string();
     match (stored, given) {
         (only, Value::Null) | (Value::Null, only) => Ok(only.clone()),
         _ if stored == given => Ok(stored.clone()),
-        (Value::Object(members), Value::Object(more)) if !path.ends_with(".redirect") => {
+        (Value::Object(members), Value::Object(more)) if !is_redirect => {
             let mut members = members.clone();
             for (key, value) in more {
                 members.insert(key.clone(), union(&format!("{path}.{key}"), &stored[key], value)?);

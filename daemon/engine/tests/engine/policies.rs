@@ -167,3 +167,14 @@ fn what_an_added_policy_would_have_stored_another_way_becomes_a_miss() {
     assert_eq!(world.get("{ version }"), Hit(json!({"version": 1})));
     assert_eq!(world.cache.value("draft").unwrap().data.as_deref(), Some("1"));
 }
+
+#[test]
+fn a_field_named_redirect_adds_up_like_any_other_and_a_redirect_does_not() {
+    let with = |policy| {
+        let policies = json!({"typePolicies": {"Query": {"fields": {"redirect": policy}}}});
+        gqlcache_engine::Policies::parse(&policies.to_string()).unwrap()
+    };
+    assert!(with(json!({"ttlMs": 5})).with(&with(json!({"keyArgs": false}))).is_ok());
+    let to = |key: &str| with(json!({"redirect": {"type": "Page", "keys": {key: "id"}}}));
+    assert!(to("id").with(&to("slug")).is_err());
+}
