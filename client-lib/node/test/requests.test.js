@@ -200,6 +200,24 @@ describe("added policies", () => {
     assert.equal(await titleIn(daemon.connect(), { optimistic: true }), "hopeful");
   });
 
+  it("leave no watch behind that was stopped while they were being refused", async (t) => {
+    const daemon = await Daemon.start(t);
+    await daemon.connect({ policies: byTitle }).put(result("one"));
+    const cache = daemon.connect();
+    const events = [];
+    const stop = cache.watch({ query }, (event) => events.push(event));
+    await until(() => events.length === 1);
+    const watches = async () => {
+      const { apps } = await cache.call("status");
+      return apps.reduce((sum, app) => sum + app.watches, 0);
+    };
+    assert.equal(await watches(), 1);
+    const conflicting = cache.addPolicies({ typePolicies: { Label: { keyFields: ["color"] } } });
+    stop();
+    await assert.rejects(conflicting, { kind: "policy_conflict" });
+    assert.equal(await watches(), 0);
+  });
+
   it("are dropped if they conflict", async (t) => {
     const daemon = await Daemon.start(t);
     await daemon.connect({ policies: byTitle }).put(result("one"));

@@ -18,7 +18,8 @@ export interface Watcher {
   /** Its `watch` request waits for its turn, or for its reply. */
   isStarting?: boolean;
   hasStarted?: boolean;
-  /** The daemon's name for it on the current connection. */
+  /** The connection on which it last started, and the daemon's name for it there. */
+  connection?: Connection;
   id?: unknown;
 }
 
@@ -40,7 +41,7 @@ export class Watches {
 
   remove(watcher: Watcher): void {
     if (this.#all.delete(watcher) && this.#byId.delete(watcher.id)) {
-      this.session.connection?.request("unwatch", encode({ watch: watcher.id }));
+      watcher.connection?.request("unwatch", encode({ watch: watcher.id }));
     }
   }
 
@@ -73,6 +74,7 @@ export class Watches {
       }
       const cause = watcher.hasStarted ? "reconnect" : "start";
       watcher.hasStarted = true;
+      watcher.connection = connection;
       watcher.id = watch;
       this.#byId.set(watch, watcher);
       notify(watcher.listener, { ...state, cause } as WatchEvent);
