@@ -188,3 +188,25 @@ describe("a note", () => {
     assert.equal(await rename(daemon.connect(), "two"), undefined);
   });
 });
+
+describe("a write that misses the daemon makes a root field stale", () => {
+  const burn = { query: "mutation { burn @deleteRecord }", data: { burn: "1" } };
+  const aliased = { query: "{ count : unread }", data: { count: 2 } };
+  const writes = {
+    "if it has an alias for it": (cache) => cache.deliverEdit("writeQuery", aliased),
+    "if it evicts the root": (cache) => cache.deliverEdit("evict", { id: "ROOT_QUERY" }),
+    "if it deletes by an id with no type": (cache) => cache.beginMutation(burn).put(burn),
+  };
+  for (const [how, write] of Object.entries(writes)) {
+    it(how, async (t) => {
+      const daemon = await Daemon.start(t);
+      const cache = daemon.connect();
+      await cache.put({ query: "{ unread }", data: { unread: 1 } });
+      await daemon.kill();
+      await write(cache);
+      cache.close();
+      await daemon.start();
+      assert.equal((await daemon.connect().get({ query: "{ unread }" })).status, "stale");
+    });
+  }
+});

@@ -17,7 +17,10 @@ pub fn mutation_targets(
     let of_type = |name| Invalidate { type_name: Some(name), ..Invalidate::default() };
     let of_field = |name| Invalidate { field_name: Some(name), ..of_type("Mutation".to_owned()) };
     let types = result.into_iter().flat_map(type_names_in).map(of_type);
-    types.chain(root_fields(document, name).into_iter().map(of_field)).collect()
+    let fields = root_fields(document, name).into_iter().map(of_field);
+    // `@deleteRecord` may stand on a bare id, of any type. Every query begins at the root.
+    let root = Invalidate { id: Some("ROOT_QUERY".to_owned()), ..Invalidate::default() };
+    types.chain(fields).chain(document.contains("@deleteRecord").then_some(root)).collect()
 }
 
 /// Invalidations that cover whatever these effects would change. `effects` is as for a `put`: a

@@ -122,6 +122,19 @@ async fn whatever_scalars_that_result_holds() {
 }
 
 #[tokio::test]
+async fn a_deletion_by_a_bare_id_that_cannot_be_stored_makes_every_query_stale() {
+    let world = World::start();
+    let client = world.client();
+    client.query(book()).await.unwrap();
+    let mut response = ServerResponse::from_data(Json::from(json!({"burn": "1"})));
+    response.no_store = true;
+
+    let burn: Operation = Operation::new("mutation { burn(id: 1) @deleteRecord }");
+    client.put_response(burn, &response).await.unwrap();
+    assert_eq!(status(&client, BOOK).await, Status::Stale);
+}
+
+#[tokio::test]
 async fn stale_data_goes_when_its_refresh_cannot_be_stored() {
     let lacks_a_field = r#"{"data": {"book": {"id": "1"}}}"#;
     for body in [None, Some(HIDDEN_TITLE), Some(lacks_a_field)] {

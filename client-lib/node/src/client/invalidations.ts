@@ -5,7 +5,7 @@
 
 import { isObject, type JsonObject, objectsIn } from "../json.js";
 import type { Invalidate, Put } from "../methods/index.js";
-import { mutationFieldsIn } from "./root-fields.js";
+import { aliasedAs, mutationFieldsIn } from "./root-fields.js";
 
 /** The methods that change the graph. */
 export type EditMethod =
@@ -16,26 +16,30 @@ export function forMutation({ query, data, effects = [] }: Put): Invalidate[] {
   const ownEffects = Object.values<unknown>(effects).flat();
   // The daemon takes these to mean the effects that the cache's policies give each field.
   const fields = mutationFieldsIn(query).map((fieldName) => ({ type: "Mutation", fieldName }));
-  return [...typesIn(data), ...fields, ...ownEffects.flatMap(forEffect)];
+  // `@deleteRecord` may stand on a bare id, of any type. Every query begins at the root.
+  const anything = query.includes("@deleteRecord") ? [{ id: ROOT }] : [];
+  return [...typesIn(data), ...fields, ...ownEffects.flatMap(forEffect), ...anything];
 }
 
 /** The fields that an edit names, or else its whole object; and the types in its data. */
 export function forEdit(method: EditMethod, params: JsonObject): Invalidate[] {
   if (method === "invalidate") return widened(params);
-  const { id, data } = params;
+  const { id = method === "evict" ? ROOT : undefined, data } = params;
   const fields = editedFields(method, params).flatMap((fieldName) => widened({ id, fieldName }));
   return [...(fields.length > 0 ? fields : widened({ id })), ...typesIn({ data })];
 }
 
 function editedFields(method: EditMethod, params: JsonObject): string[] {
-  const { id, data, set, fieldName, storeFieldName } = params;
+  const { id, data, set, fieldName, storeFieldName, query, fragment } = params;
   // Without an id, `writeFragment` finds it in the data, and the others mean the root.
   const isRoot = id === ROOT || (id === undefined && method !== "writeFragment");
+  const keys = isRoot && isObject(data) ? Object.keys(data) : [];
   const storeNames = [
     fieldName ?? storeFieldName,
     ...(isObject(set) ? Object.keys(set) : []),
     ...(Array.isArray(params.delete) ? (params.delete as unknown[]) : []),
-    ...(isRoot && isObject(data) ? Object.keys(data) : []),
+    ...keys,
+    ...[query, fragment].flatMap((text) => (typeof text === "string" ? aliasedAs(keys, text) : [])),
   ];
   return storeNames
     .filter((name): name is string => typeof name === "string" && name !== "__typename")
@@ -45,7 +49,8 @@ function editedFields(method: EditMethod, params: JsonObject): string[] {
 /** The same invalidation for any arguments and any object of the type. Empty if it names nothing. */
 export function widened(params: JsonObject): Invalidate[] {
   const text = (value: unknown) => (typeof value === "string" && value !== "" ? value : undefined);
-  const id = params.id === ROOT ? undefined : text(params.id);
+  // A field with no object is a root field already.
+  const id = params.id === ROOT && text(params.fieldName) ? undefined : text(params.id);
   const typeOfId = id?.includes(":") ? id.split(":", 1)[0] : undefined;
   const invalidation = {
     operationName: text(params.operationName),

@@ -25,6 +25,14 @@ export function mutationFieldsIn(document: string): string[] {
   return [...fields];
 }
 
+/** The names of the fields that have one of these aliases, anywhere in a document. */
+export function aliasedAs(aliases: string[], document: string): string[] {
+  const tokens = [...tokensOutsideArguments(document)];
+  const isAlias = (token = "") =>
+    token.endsWith(":") && aliases.includes(token.slice(0, -1).trim());
+  return tokens.filter((_, at) => isAlias(tokens[at - 1]));
+}
+
 function* tokensOutsideArguments(document: string): Generator<string> {
   let depth = 0;
   for (const [token] of document.replace(STRING_OR_COMMENT, " ").matchAll(TOKEN)) {
