@@ -1,7 +1,5 @@
 //! Why a query hits, is stale or misses.
 
-use std::collections::HashSet;
-
 use gqlcache_client::protocol::{Activity, Difference, EntryInfo, Nearest, Problem};
 
 use super::entries;
@@ -28,10 +26,7 @@ pub fn print(out: &mut Output, diagnosis: &Diagnosis) -> Result<()> {
     if let Some(rule) = &why.pagination {
         out.fact("Pagination", rule.as_str())?;
     }
-    // The daemon tries both the graph and the entry, and may meet one problem in each.
-    let mut seen = HashSet::new();
-    let problems = why.problems.iter().filter(|each| seen.insert((&each.path, &each.detail)));
-    let rows = problems.map(|Problem { path, kind, detail }| {
+    let rows = why.problems.iter().map(|Problem { path, kind, detail }| {
         [Text::or_dash(path), Text::styled(WARN, kind.replace('_', " ")), detail.as_str().into()]
     });
     Table::section(["PATH", "PROBLEM", "DETAIL"].map(left)).uncut(true).print_apart(out, rows)?;
