@@ -73,7 +73,7 @@ impl Terminal {
         self
     }
 
-    fn is_showing(&self, text: &str) -> bool {
+    pub fn is_showing(&self, text: &str) -> bool {
         let squeezed = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
         self.screen().iter().any(|line| squeezed(line).contains(text))
     }

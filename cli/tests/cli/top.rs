@@ -1,5 +1,6 @@
 //! `top`, on a real pseudo-terminal.
 
+use gqlcache_tests::wait_until;
 use rustix::process::{Signal, kill_process};
 use serde_json::json;
 
@@ -119,7 +120,12 @@ fn it_fits_any_terminal_and_shows_control_characters_as_text() {
     for (rows, columns) in [(1, 9), (3, 20), (9, 52), (24, 80)] {
         let mut top = Terminal::start(desk.command("top"), rows + 1, columns);
         top.shows("\"shop\"").type_keys(DOWN).type_keys(PAGE_DOWN).type_keys("b");
-        top.resize(50, 140).shows(r#"{"id":"\u001b]0;title\u0007\u202e"}"#).type_keys("q");
+        top.resize(50, 140);
+        // crossterm leaves keys that come together with a resize unread until the next one.
+        wait_until("the miss is explained", || {
+            top.type_keys("b").is_showing(r#"{"id":"\u001b]0;title\u0007\u202e"}"#)
+        });
+        top.type_keys("q");
         assert_eq!(top.exit_code(), 0);
         let sent = String::from_utf8(top.received().bytes.clone()).unwrap();
         assert!(!sent.contains(['\x07', '\u{202e}']));
