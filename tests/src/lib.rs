@@ -4,6 +4,7 @@
 #[cfg(feature = "server")]
 mod app;
 mod daemon;
+mod json_rpc;
 pub mod manual;
 #[cfg(feature = "server")]
 mod server;
@@ -15,6 +16,7 @@ use std::time::{Duration, Instant};
 #[cfg(feature = "server")]
 pub use app::App;
 pub use daemon::{Daemon, DaemonBuilder, binary};
+pub use json_rpc::JsonRpc;
 #[cfg(feature = "server")]
 pub use server::{Received, Server, post, transport};
 #[cfg(feature = "server")]

@@ -1,14 +1,13 @@
 //! Running the binary, and playing an app beside it.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::{BufRead, BufReader, Read, Write};
-use std::os::unix::net::UnixStream;
+use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::{env, fs, thread};
 
-use gqlcache_tests::{Daemon, PATIENCE, binary, wait_until};
+use gqlcache_tests::{Daemon, JsonRpc, PATIENCE, binary, wait_until};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
@@ -38,7 +37,7 @@ pub struct Live {
 }
 
 /// An app with a cache open.
-pub struct App(BufReader<UnixStream>);
+pub struct App(JsonRpc);
 
 impl Desk {
     pub fn new() -> Self {
@@ -59,9 +58,7 @@ impl Desk {
     }
 
     pub fn app(&self, open: Value) -> App {
-        let stream = UnixStream::connect(self.daemon.socket()).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        let mut app = App(BufReader::new(stream));
+        let mut app = App(JsonRpc::connect(&self.daemon.socket()));
         app.call("open", open);
         app
     }
@@ -222,12 +219,7 @@ impl Drop for Live {
 impl App {
     #[track_caller]
     pub fn call(&mut self, method: &str, params: Value) -> Value {
-        let request = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params});
-        self.0.get_mut().write_all(format!("{request}\n").as_bytes()).unwrap();
-        let messages = self.0.by_ref().lines().map(|line| line.unwrap().parse::<Value>().unwrap());
-        let mut reply = { messages }.find(|message| message["id"] == 1).expect("a reply");
-        assert!(reply["error"].is_null(), "{reply}");
-        reply["result"].take()
+        self.0.call(method, params)
     }
 
     pub fn put_book(&mut self, id: &str, title: &str) {

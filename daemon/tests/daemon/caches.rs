@@ -9,13 +9,10 @@ fn policies_belong_to_the_cache() {
     let keyed = |key: &str| json!({"namespace": "test", "policies": {"typePolicies": {"User": {"keyFields": [key]}}}});
     let mut app = App::connect(&daemon);
     app.call("open", keyed("id"));
-    assert_eq!(
-        App::connect(&daemon).error("open", keyed("name"))["data"]["kind"],
-        "policy_conflict"
-    );
+    App::connect(&daemon).refused("open", keyed("name"), "policy_conflict");
     app.call("open", keyed("name"));
     app.call("put", json!({"query": ME, "data": me("Al")}));
-    assert!(app.error("open", keyed("id"))["message"].as_str().unwrap().contains("User.keyFields"));
+    assert!(app.refused("open", keyed("id"), "policy_conflict").contains("User.keyFields"));
     app.call("purge", json!({}));
 
     daemon.kill();
@@ -32,8 +29,8 @@ fn a_purge_reaches_every_version_and_refuses_what_was_under_way() {
     other.call("put", json!({"query": ME, "data": me("Al")}));
     other.call("watch", json!({"query": ME}));
     assert_eq!(app.call("purge", json!({}))["epoch"], 1);
-    assert_eq!(other.receive(|_| true)["params"], json!({"epoch": 1}));
-    assert_eq!(other.receive(|_| true)["params"]["cause"], "purge");
+    assert_eq!(other.receive(|_| true).unwrap()["params"], json!({"epoch": 1}));
+    assert_eq!(other.receive(|_| true).unwrap()["params"]["cause"], "purge");
 
     daemon.kill();
     daemon.restart();
@@ -76,7 +73,7 @@ fn a_watch_hears_of_expiry_with_no_request_to_prompt_it() {
     let mut app = App::open(&daemon);
     app.call("watch", json!({"query": ME}));
     app.call("put", json!({"query": ME, "data": me("Al"), "ttlMs": 1000}));
-    let changed = app.receive(|message| message["params"]["status"] == "miss");
+    let changed = app.receive(|message| message["params"]["status"] == "miss").unwrap();
     assert_eq!(changed["params"]["cause"], "expire");
 }
 
@@ -92,9 +89,9 @@ fn pipelined_answers_of_any_size_come_whole_and_in_order() {
         assert!(app.get(query) == data(*length));
     }
     let asked: Vec<_> = (texts.iter().cycle().take(40))
-        .map(|(query, length)| (app.send("get", json!({"query": query})), *length))
+        .map(|(query, length)| (app.send("get", json!({"query": query})).unwrap(), *length))
         .collect();
     for (id, length) in asked {
-        assert!(app.result(id)["data"] == data(length) && app.others.is_empty());
+        assert!(app.result(id)["data"] == data(length) && app.skipped.is_empty());
     }
 }

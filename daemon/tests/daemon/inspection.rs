@@ -79,7 +79,7 @@ fn a_query_that_was_never_stored_says_why() {
         r#"The server's response had errors. The first was "try\u{1b}later", with the code "THROTTLED"."#
     );
 
-    app.error("put", json!({"query": ME, "data": {"me": {}}}));
+    app.refused("put", json!({"query": ME, "data": {"me": {}}}), "invalid_data");
     app.assert_explains(ME, "miss", "did not have the fields");
 }
 
@@ -92,10 +92,7 @@ fn a_request_from_before_a_purge_is_not_remembered() {
     for (lease, epoch) in [(Value::Null, json!(0)), (lease, Value::Null)] {
         let put = json!({"query": ME, "data": me("Al"), "lease": lease, "epoch": epoch});
         assert_eq!(app.call("put", put)["reason"], "superseded");
-        assert_eq!(
-            app.error("recentRequest", json!({"key": key}))["data"]["kind"],
-            "invalid_request"
-        );
+        app.refused("recentRequest", json!({"key": key}), "invalid_request");
     }
 }
 
@@ -158,7 +155,11 @@ fn a_debug_log_tells_what_a_request_did_and_none_of_its_data() {
             json!({"query": query, "variables": {"name": "secret"}, "data": {"find": "secret"}});
         app.call("get", find.clone());
         app.call("put", find);
-        app.error("put", json!({"query": "{ a { b } }", "data": {"a": "secret"}}));
+        app.refused(
+            "put",
+            json!({"query": "{ a { b } }", "data": {"a": "secret"}}),
+            "invalid_data",
+        );
 
         let log = daemon.log();
         let miss = log.lines().find(|line| line.contains("not_stored")).expect(&log);

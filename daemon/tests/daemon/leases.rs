@@ -1,3 +1,5 @@
+use std::io::Write as _;
+
 use gqlcache_tests::Daemon;
 use serde_json::{Value, json};
 
@@ -10,9 +12,9 @@ fn leased_get() -> Value {
 /// An app whose `get` is waiting, and that request's id.
 fn waiter(daemon: &Daemon) -> (App, u64) {
     let mut app = App::open(daemon);
-    let id = app.send("get", leased_get());
+    let id = app.send("get", leased_get()).unwrap();
     app.call("size", json!({}));
-    assert_eq!(app.others, [Value::Null; 0], "it did not wait");
+    assert_eq!(app.skipped, [Value::Null; 0], "it did not wait");
     (app, id)
 }
 
@@ -29,10 +31,7 @@ fn the_lease_passes_on_until_somebody_puts() {
 
     first.call("put", json!({"query": ME, "errors": [{"message": "no"}], "lease": lease}));
     let (answer, mut app) = next();
-    assert_eq!(
-        app.error("put", json!({"query": ME, "data": {}, "lease": answer["lease"]}))["data"]["kind"],
-        "invalid_data"
-    );
+    app.refused("put", json!({"query": ME, "data": {}, "lease": answer["lease"]}), "invalid_data");
     drop(next());
     let (answer, mut app) = next();
     app.call("put", json!({"query": ME, "data": me("Al"), "lease": answer["lease"]}));
@@ -76,12 +75,13 @@ fn a_batch_is_answered_whole_once_its_waiting_get_is() {
     let daemon = Daemon::start();
     let mut app = App::open(&daemon);
     let lease = app.call("get", leased_get())["lease"].take();
-    app.send_line(json!([
+    let batch = json!([
         {"jsonrpc": "2.0", "id": "waits", "method": "get", "params": leased_get()},
         {"jsonrpc": "2.0", "id": "wrong", "method": "nonsense"},
         {"jsonrpc": "2.0", "method": "put", "params": {"query": ME, "data": me("Al"), "lease": lease}},
-    ]));
-    let responses = app.receive(Value::is_array);
+    ]);
+    writeln!(app.stream(), "{batch}").unwrap();
+    let responses = app.receive(Value::is_array).unwrap();
     assert_eq!(
         (&responses[0]["error"]["code"], &responses[1]["result"]["data"]),
         (&json!(-32601), &me("Al"))

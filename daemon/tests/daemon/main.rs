@@ -5,5 +5,6 @@ mod caches;
 mod compatibility;
 mod inspection;
 mod leases;
+mod manual;
 mod queue;
 mod snapshots;

@@ -59,7 +59,7 @@ impl App {
     }
 
     fn notified(&mut self, method: &str) -> Value {
-        self.receive(|message| message["method"] == method)["params"].take()
+        self.receive(|message| message["method"] == method).unwrap()["params"].take()
     }
 }
 
@@ -97,7 +97,7 @@ fn followers_hear_of_the_outcome_and_then_of_the_counts() {
 
     let completed = json!({"id": id, "outcome": "failed", "errors": [{"message": "no"}]});
     assert_eq!(maker.notified("completed"), completed);
-    let heard = [(); 3].map(|()| follower.receive(|_| true)["params"].take());
+    let heard = [(); 3].map(|()| follower.receive(|_| true).unwrap()["params"].take());
     assert_eq!(
         heard,
         [json!({"waiting": 1, "failed": 0}), completed, json!({"waiting": 0, "failed": 1})]
@@ -240,19 +240,19 @@ fn what_cannot_be_queued_is_refused_and_leaves_nothing() {
         Daemon::builder().config("limits.queued = 2\nlimits.queue_size = \"4KiB\"").start();
     let mut app = App::open(&daemon);
     app.store_todo("old");
-    let mut refused = |mutation| app.error("enqueue", mutation)["data"]["kind"].take();
-    assert_eq!(refused(json!({"query": "{ a }"})), "invalid_request");
-    assert_eq!(refused(json!({"query": "mutation {"})), "invalid_query");
-    assert_eq!(
-        refused(json!({"query": "mutation { a { b } }", "optimisticData": {"a": 1}})),
-        "invalid_data"
-    );
-    assert_eq!(refused(edit("1", &"x".repeat(4096))), "too_large");
+    for (mutation, kind) in [
+        (json!({"query": "{ a }"}), "invalid_request"),
+        (json!({"query": "mutation {"}), "invalid_query"),
+        (json!({"query": "mutation { a { b } }", "optimisticData": {"a": 1}}), "invalid_data"),
+        (edit("1", &"x".repeat(4096)), "too_large"),
+    ] {
+        app.refused("enqueue", mutation, kind);
+    }
     assert_eq!((app.shown_text(), app.states().len()), (json!("old"), 0));
 
     app.enqueue(edit("1", "one"));
     app.enqueue(edit("1", "two"));
-    assert_eq!(app.error("enqueue", edit("1", "three"))["data"]["kind"], "too_large");
+    app.refused("enqueue", edit("1", "three"), "too_large");
     assert_eq!(app.shown_text(), "two");
 }
 

@@ -43,7 +43,8 @@ fn pages_have_about_the_size_asked_for_and_hold_each_object_once() {
         if cursor.is_null() {
             break;
         }
-        assert!(page["store"].to_string().len().abs_diff(PAGE_BYTES) < 5000);
+        let bytes = page["store"].to_string().len();
+        assert!(bytes.abs_diff(PAGE_BYTES) < PAGE_BYTES / 20, "{bytes}");
     }
     assert_eq!(notes, 1000);
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use gqlcache_tests::{Daemon, binary, manual};
+use gqlcache_tests::{Daemon, binary};
 use serde_json::Value;
 
 use crate::support::{App, MIB, Process, assert_mentions, root};
@@ -81,21 +81,6 @@ fn a_tilde_means_the_home_folder_unless_the_path_exists_as_it_is_written() {
         let _process = Process::ready(&mut command);
         assert_eq!(status(&daemon)["dataDir"], expected.to_str().unwrap());
         fs::create_dir_all(&literal).unwrap();
-    }
-}
-
-#[test]
-fn the_manuals_example_shows_the_default_sizes_also_with_its_comments_switched_on() {
-    let page = fs::read_to_string(root().join("docs/service.md")).unwrap();
-    let example = manual::blocks(&page, "toml")[0];
-    let switched_on = example.lines().map(|line| {
-        line.strip_prefix("# ").filter(|setting| setting.contains(" = ")).unwrap_or(line)
-    });
-    let default = status(&Daemon::start());
-    // The test's own socket and data folder are flags, which override the example's.
-    for config in [example.to_owned(), switched_on.collect::<Vec<_>>().join("\n")] {
-        let given = status(&Daemon::builder().config(config).start());
-        assert_eq!((&given["memory"], &given["disk"]), (&default["memory"], &default["disk"]));
     }
 }
 

@@ -32,11 +32,11 @@ fn kill_9_loses_no_acknowledged_write_and_leaves_none_half_applied() {
         daemon.restart();
         if kill % 4 == 0 {
             // Once more, when it has recovered one database and may be in the middle of the other.
-            let apps = [0, 1].map(|n| (n, App::connect(&daemon.socket())));
-            apps.iter().for_each(|(n, app)| {
-                app.send("open", json!({"namespace": namespace(*n)})).unwrap()
-            });
-            apps.into_iter().next().unwrap().1.response().unwrap();
+            let mut apps = [(); 2].map(|()| App::connect(&daemon.socket()));
+            for (n, app) in apps.iter_mut().enumerate() {
+                app.send("open", json!({"namespace": namespace(n)})).unwrap();
+            }
+            apps[0].response().unwrap();
             daemon.restart();
         }
         writers.iter_mut().for_each(|writer| writer.check(&daemon, kill));

@@ -59,15 +59,15 @@ fn no_method_shows_or_changes_another_users_cache() {
     }
     wait_until("the monitor has heard of the purge", || {
         monitor.call("hello", "{}");
-        monitor.notifications.iter().any(|event| event["params"]["event"] == "purged")
+        monitor.skipped.iter().any(|event| event["params"]["event"] == "purged")
     });
-    let heard = json!([other.notifications, monitor.notifications]).to_string();
+    let heard = json!([other.skipped, monitor.skipped]).to_string();
     assert!(!heard.contains("secret"), "{heard}");
 
     assert_eq!(owner.call("extract", json!({"optimistic": true})), before);
     assert_eq!(owner.call("getValue", json!({"name": "v"}))["value"], "secret value");
     assert_eq!(owner.call("queue", "{}")["waiting"], 1);
-    assert_eq!(owner.notifications, [] as [Value; 0]);
+    assert_eq!(owner.skipped, [] as [Value; 0]);
     assert_eq!(app(&daemon, OWNER).call("get", note(1, ""))["status"], "hit");
     assert_eq!(App::open(&daemon, "notes").text(1), None, "root is a user like any other");
     assert!(!daemon.log().contains("secret"), "{}", daemon.log());

@@ -154,7 +154,7 @@ fn the_requests_in_flight() {
     let (mut holder, get) =
         (App::open(&trial.daemon, "notes"), json!({"query": "{a}", "lease": "onMiss"}));
     let lease = holder.call("get", &get)["lease"].take();
-    (0..1024).for_each(|_| trial.app.send("get", &get).unwrap());
+    assert!((0..1024).all(|_| trial.app.send("get", &get).is_ok()));
     trial.too_large("get", &get, "1024 requests");
     holder.call("put", json!({"query": "{a}", "data": {"a": 1}, "lease": lease}));
     assert!((0..1024).all(|_| trial.app.response().unwrap()["result"]["status"] == "hit"));

@@ -15,6 +15,7 @@ mod injection;
 mod isolation;
 mod limits;
 mod load;
+mod manual;
 mod on_demand;
 mod packaging;
 mod start;

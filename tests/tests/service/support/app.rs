@@ -1,20 +1,15 @@
-//! A bare JSON-RPC client. Unlike the real ones it never reconnects, so it hides no fault.
+//! An app that keeps notes.
 
-use std::fmt::Display;
-use std::io::{self, BufRead as _, BufReader, Write as _};
+use std::ops::{Deref, DerefMut};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 
-use gqlcache_tests::{Daemon, PATIENCE};
+use gqlcache_tests::{Daemon, JsonRpc};
 use serde_json::{Value, json};
 
 pub const NOTE: &str = "query Note($id: Int!) { note(id: $id) { id text } }";
 
-pub struct App {
-    reader: BufReader<UnixStream>,
-    /// Those that came while it waited for a response.
-    pub notifications: Vec<Value>,
-}
+pub struct App(JsonRpc);
 
 /// The parameters that put a note. They also serve to get it.
 pub fn note(id: usize, text: &str) -> Value {
@@ -28,68 +23,17 @@ impl App {
     }
 
     pub fn connect(socket: &Path) -> Self {
-        Self::over(UnixStream::connect(socket).unwrap())
+        Self(JsonRpc::connect(socket))
     }
 
     pub fn over(stream: UnixStream) -> Self {
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        stream.set_write_timeout(Some(PATIENCE)).unwrap();
-        Self { reader: BufReader::new(stream), notifications: Vec::new() }
+        Self(JsonRpc::over(stream))
     }
 
     #[track_caller]
     pub fn opening(mut self, namespace: &str) -> Self {
         self.call("open", json!({"namespace": namespace}));
         self
-    }
-
-    pub fn stream(&self) -> &UnixStream {
-        self.reader.get_ref()
-    }
-
-    pub fn send(&self, method: &str, params: impl Display) -> io::Result<()> {
-        let line = format!(r#"{{"jsonrpc":"2.0","id":1,"method":"{method}","params":{params}}}"#);
-        self.stream().write_all((line + "\n").as_bytes())
-    }
-
-    /// The next whole line.
-    pub fn line(&mut self) -> io::Result<String> {
-        let mut line = String::new();
-        self.reader.read_line(&mut line)?;
-        if line.ends_with('\n') { Ok(line) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
-    }
-
-    /// The next response.
-    pub fn response(&mut self) -> io::Result<Value> {
-        loop {
-            let message: Value = serde_json::from_str(&self.line()?).unwrap();
-            if message.get("method").is_none() {
-                return Ok(message);
-            }
-            self.notifications.push(message);
-        }
-    }
-
-    /// The whole response, be it a result or an error.
-    pub fn ask(&mut self, method: &str, params: impl Display) -> io::Result<Value> {
-        self.send(method, params)?;
-        self.response()
-    }
-
-    #[track_caller]
-    pub fn call(&mut self, method: &str, params: impl Display) -> Value {
-        let mut response = self.ask(method, params).unwrap();
-        assert!(response.get("result").is_some(), "{method} failed: {response}");
-        response["result"].take()
-    }
-
-    /// The message of an error that must be of this `kind`.
-    #[track_caller]
-    pub fn refused(&mut self, method: &str, params: impl Display, kind: &str) -> String {
-        let response = self.ask(method, params).unwrap();
-        let error = &response["error"];
-        assert!(error["data"]["kind"] == kind, "{method} gave {:.300}", response.to_string());
-        error["message"].as_str().unwrap().to_owned()
     }
 
     /// Puts a note, which must reach the disk.
@@ -109,5 +53,19 @@ impl App {
     /// The size of this user's files.
     pub fn disk_bytes(&mut self) -> usize {
         self.call("status", "{}")["disk"]["bytes"].as_u64().unwrap() as usize
+    }
+}
+
+impl Deref for App {
+    type Target = JsonRpc;
+
+    fn deref(&self) -> &JsonRpc {
+        &self.0
+    }
+}
+
+impl DerefMut for App {
+    fn deref_mut(&mut self) -> &mut JsonRpc {
+        &mut self.0
     }
 }
