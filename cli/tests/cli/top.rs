@@ -121,7 +121,8 @@ fn it_fits_any_terminal_and_shows_control_characters_as_text() {
         let mut top = Terminal::start(desk.command("top"), rows + 1, columns);
         top.shows("\"shop\"").type_keys(DOWN).type_keys(PAGE_DOWN).type_keys("b");
         top.resize(50, 140);
-        // crossterm leaves keys that come together with a resize unread until the next one.
+        // A key is held down, which must not stop the readings. It also has crossterm read keys that
+        // came together with the resize.
         wait_until("the miss is explained", || {
             top.type_keys("b").is_showing(r#"{"id":"\u001b]0;title\u0007\u202e"}"#)
         });

@@ -22,6 +22,9 @@ use crate::failure::{Exit, Failure, Result};
 use crate::output::Output;
 use crate::platform;
 
+/// How many keys are taken between two draws.
+const MOST_EVENTS: usize = 256;
+
 pub async fn run(target: &Target, out: &mut Output) -> Result {
     if out.json || !out.is_terminal() || !io::stdin().is_terminal() {
         return Err(Failure::usage("top draws on a terminal, and has no other output")
@@ -50,7 +53,7 @@ pub async fn run(target: &Target, out: &mut Output) -> Result {
     Ok(Exit::Success)
 }
 
-/// Draws after every key and every reading, until the user quits.
+/// Draws after keys and after every reading, until the user quits.
 async fn interact(
     terminal: &mut DefaultTerminal,
     focus: watch::Sender<Focus>,
@@ -60,12 +63,18 @@ async fn interact(
     let mut state = State::default();
     while !state.quit {
         terminal.draw(|frame| draw::screen(frame, &mut state))?;
+        // Keys may come faster than the screen is drawn, and must not keep the daemon from being read.
+        tokio::task::yield_now().await;
+        let mut arrived = Vec::new();
         tokio::select! {
             Some(reading) = readings.recv() => state.update(reading),
-            Some(event) = events.recv() => match event? {
+            1.. = events.recv_many(&mut arrived, MOST_EVENTS) => {}
+        }
+        for event in arrived {
+            match event? {
                 Event::Key(key) if key.kind != KeyEventKind::Release => state.press(key),
                 _ => {}
-            },
+            }
         }
         if *focus.borrow() != state.focus {
             focus.send_replace(state.focus.clone());
@@ -76,7 +85,7 @@ async fn interact(
 
 /// Reading the keyboard blocks, so it gets a thread, which ends with the process.
 fn terminal_events() -> mpsc::Receiver<io::Result<Event>> {
-    let (sender, receiver) = mpsc::channel(1);
+    let (sender, receiver) = mpsc::channel(MOST_EVENTS);
     thread::spawn(move || while sender.blocking_send(event::read()).is_ok() {});
     receiver
 }
