@@ -186,7 +186,11 @@ impl Connection {
         match self.stream.read(&mut self.input) {
             Ok(1..) => self.has_requests = true,
             Err(error) if matches!(error.kind(), WouldBlock | Interrupted) => {}
-            Ok(0) | Err(_) => self.has_ended = true,
+            Ok(0) => self.has_ended = true,
+            Err(error) => {
+                self.span.in_scope(|| tracing::debug!(%error, "cannot read from the client"));
+                self.has_ended = true;
+            }
         }
     }
 
