@@ -128,11 +128,17 @@ impl Page {
         if text == "{}" {
             return;
         }
-        self.bytes += text.len() + 2 * id.name().len();
+        let mut push = |pieces: &mut Vec<String>, piece: String| {
+            self.bytes += piece.len() + ",".len();
+            pieces.push(piece);
+        };
         if id.space() == space::ROOT {
-            return self.root_fields.push(text[1..text.len() - 1].to_owned());
+            return push(&mut self.root_fields, text[1..text.len() - 1].to_owned());
         }
-        self.objects.push(format!("{}:{text}", json::quote(id.name())));
-        self.retained.extend(is_retained.then(|| json::quote(id.name())));
+        let id = json::quote(id.name());
+        push(&mut self.objects, format!("{id}:{text}"));
+        if is_retained {
+            push(&mut self.retained, id);
+        }
     }
 }
