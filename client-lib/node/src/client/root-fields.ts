@@ -27,6 +27,7 @@ export function mutationFieldsIn(document: string): string[] {
 
 /** The names of the fields that have one of these aliases, anywhere in a document. */
 export function aliasedAs(aliases: string[], document: string): string[] {
+  if (aliases.length === 0) return [];
   const tokens = [...tokensOutsideArguments(document)];
   const isAlias = (token = "") =>
     token.endsWith(":") && aliases.includes(token.slice(0, -1).trim());

@@ -170,7 +170,7 @@ fn replaced_rows(
     arrived: &[Row],
 ) -> Range<usize> {
     let page = arrival.page;
-    let find = |cursor: &Text| rows.position(cursor);
+
     let copy = match arrival.source {
         Source::App => pages.held.last().filter(|held| held.request == page.request),
         _ => page.copy_in(pages),
@@ -179,9 +179,11 @@ fn replaced_rows(
     let start = match (&page.after, &page.before) {
         (Some(after), _) => {
             let own_place = copy.as_ref().map(|copy| copy.start);
-            find(after).map(|at| at + 1).or(own_place).unwrap_or(rows.len())
+            rows.position(after).map(|at| at + 1).or(own_place).unwrap_or(rows.len())
         }
-        (None, Some(before)) => return 0..find(before).or(copy.map(|copy| copy.end)).unwrap_or(0),
+        (None, Some(before)) => {
+            return 0..rows.position(before).or(copy.map(|copy| copy.end)).unwrap_or(0);
+        }
         (None, None) => 0,
     };
     let is_fetched_again = arrival.source == Source::Fetch && page.is_later && copy.is_some();
@@ -190,7 +192,7 @@ fn replaced_rows(
         return start..rows.len();
     }
     let own_end = match arrived.last().and_then(|row| row.cursor.as_ref()) {
-        Some(cursor) => find(cursor).map(|at| at + 1),
+        Some(cursor) => rows.position(cursor).map(|at| at + 1),
         None => copy.map(|copy| copy.end),
     };
     start..own_end.filter(|end| *end >= start).unwrap_or(rows.len())

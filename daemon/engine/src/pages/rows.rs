@@ -68,10 +68,11 @@ impl Rows {
 
     pub fn position(&self, cursor: &Text) -> Option<usize> {
         let hash = |cursor: &Text| digest::hash(cursor.as_bytes());
+        let wanted = hash(cursor);
         let may_have_it = |part: &Part<Option<Text>>| {
             part.keys
                 .get_or_init(|| part.items.iter().flatten().map(hash).collect())
-                .contains(&hash(cursor))
+                .contains(&wanted)
         };
         self.cursors
             .search(may_have_it)
