@@ -24,3 +24,8 @@ pub fn hash_parts(parts: &[&[u8]]) -> blake3::Hash {
     }
     hasher.finalize()
 }
+
+/// The first bytes of a hash, of which there are 32.
+pub fn shortened<const BYTES: usize>(hash: blake3::Hash) -> [u8; BYTES] {
+    std::array::from_fn(|index| hash.as_bytes()[index])
+}

@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::Cache;
 use super::get::Question;
-use crate::base::{Result, Stamp};
+use crate::base::{Result, Stamp, digest};
 use crate::graph::RecordId;
 use crate::json;
 use crate::operation::{Key, Operation};
@@ -98,9 +98,8 @@ impl Cache {
             Subject::Fragment(operation, id) => (1, &operation.key.0[..], id.as_str()),
             Subject::Value(name) => (2, &[][..], name.as_str()),
         };
-        let hash =
-            crate::base::digest::hash_parts(&[&[kind, optimistic.into()], key, name.as_bytes()]);
-        let id = u64::from_le_bytes(std::array::from_fn(|index| hash.as_bytes()[index]));
+        let hash = digest::hash_parts(&[&[kind, optimistic.into()], key, name.as_bytes()]);
+        let id = u64::from_le_bytes(digest::shortened(hash));
         let (outcome, now) = (self.evaluate_watch(&subject, optimistic)?, self.timeline.now());
         let answer = outcome.at(now);
         if let Some(watch) = self.watches.all.get_mut(&id) {

@@ -10,6 +10,9 @@ use foldhash::HashSet;
 
 const MOST_IN_A_PART: usize = 128;
 
+/// Roughly what an allocation takes beyond its content.
+pub(super) const ALLOCATION: usize = 32;
+
 #[derive(Debug, Clone)]
 pub enum List<T> {
     Whole(Arc<[T]>),
@@ -69,7 +72,6 @@ impl<T> List<T> {
 
     /// Roughly the memory that it takes. `of_item` gives what an item takes beyond its own size.
     pub fn weight(&self, of_item: impl Fn(&T) -> usize) -> usize {
-        const ALLOCATION: usize = 32;
         let of_items = |items: &[T]| {
             ALLOCATION + size_of_val(items) + items.iter().map(&of_item).sum::<usize>()
         };

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use super::id::RecordId;
 use super::list::{List, Part, PartId};
-use crate::base::Result;
 use crate::base::codec::{Decoder, Encoder};
 use crate::base::store::{Edit, Store, space};
+use crate::base::{Result, digest};
 
 /// Ends a record's key inside a part's. No text has this byte.
 const END_OF_RECORD_KEY: u8 = 0xFF;
@@ -91,10 +91,7 @@ impl<'a> PartWriter<'a> {
         let mut out = Encoder::default();
         out.list(&part.items, item);
         let bytes = out.finish();
-        let id = *part.id.get_or_init(|| {
-            let hash = blake3::hash(&bytes);
-            std::array::from_fn(|at| hash.as_bytes()[at])
-        });
+        let id = *part.id.get_or_init(|| digest::shortened(blake3::hash(&bytes)));
         self.new.insert(id, bytes);
         id
     }

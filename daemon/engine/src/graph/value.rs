@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::id::RecordId;
-use super::list::List;
+use super::list::{ALLOCATION, List};
 use super::names::COPY_OF;
 use super::pages::{Held, Pages};
 use crate::base::{Stamp, TYPENAME, Text, Validity};
@@ -265,7 +265,6 @@ impl Value {
 
     /// Roughly the memory that the value takes beyond its own size.
     pub fn weight(&self) -> usize {
-        const ALLOCATION: usize = 32;
         match self {
             Self::Scalar(text) => text_weight(text),
             Self::Link(id) => id.weight(),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, digest};
 use crate::document::Document;
 use crate::json::Input;
 use crate::policies::Policies;
@@ -36,10 +36,7 @@ impl Operation {
                 document.used_variables.contains(name) || policies.key_variables.contains(name)
             }));
         let text = variables.to_string();
-        let key = Key::from(crate::base::digest::hash_parts(&[
-            document.meaning.as_bytes(),
-            text.as_bytes(),
-        ]));
+        let key = Key::from(digest::hash_parts(&[document.meaning.as_bytes(), text.as_bytes()]));
         Ok(Self { document, variables, key })
     }
 
@@ -66,7 +63,7 @@ impl Operation {
 
 impl From<blake3::Hash> for Key {
     fn from(hash: blake3::Hash) -> Self {
-        Self(std::array::from_fn(|index| hash.as_bytes()[index]))
+        Self(digest::shortened(hash))
     }
 }
 
